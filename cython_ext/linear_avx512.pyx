@@ -1,0 +1,3 @@
+"""The linear Hirsch-Fye kernel on eight AVX-512 lanes."""
+
+include "linear.pxi"

@@ -1,0 +1,174 @@
+# What the dense and the linear kernel share: the global move and the measurements.
+#
+# The weight of an Ising field s is det(1/g_up) det(1/g_down), with the potential +-coupling * s_l on
+# slice l. g(l, m) = <c(l) c+(m)> is positive for l >= m. Each chain adds to one row of `sums`:
+# g(tau_l) for l < L, then the TALLIES below, then the VARIATES control variates.
+
+from libc.math cimport cosh, exp, fabs, log, log1p, pow, tanh
+from libc.stdint cimport int8_t, uint64_t
+
+import numpy as np
+
+cdef extern from "simd.h" nogil:
+    ctypedef double vec
+    ctypedef struct streams:
+        pass
+    enum: LANES
+    vec splat(double)
+    double lane(vec, int)
+    void set_lane(vec*, int, double)
+    vec vabs(vec)
+    vec vsqrt(vec)
+    vec vcopysign(vec, vec)
+    vec if_less(vec, vec, vec, vec)
+    vec uniform(streams*)
+    void load_streams(streams*, const uint64_t*)
+    void store_streams(const streams*, uint64_t*)
+
+cdef enum:
+    DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, TALLIES
+
+cdef enum:
+    FILTERS = 3
+    VARIATES = 9 + 5 * FILTERS
+
+EXTRA_COLUMNS = TALLIES + VARIATES
+
+
+cdef void* aligned(object buffer):
+    """The first 64-byte boundary in a NumPy array that has 64 bytes to spare."""
+    cdef size_t address = buffer.ctypes.data
+    return <void*> ((address + 63) // 64 * 64)
+
+
+cdef void load_chains(vec* s, vec* total, const int8_t* fields, const double* sums, int L) noexcept nogil:
+    cdef int i, l, width = L + TALLIES + VARIATES
+    for i in range(LANES):
+        for l in range(L):
+            set_lane(s + l, i, fields[i * L + l])
+        for l in range(width):
+            set_lane(total + l, i, sums[i * width + l])
+
+
+cdef void store_chains(const vec* s, const vec* total, int8_t* fields, double* sums, int L) noexcept nogil:
+    cdef int i, l, width = L + TALLIES + VARIATES
+    for i in range(LANES):
+        for l in range(L):
+            fields[i * L + l] = <int8_t> lane(s[l], i)
+        for l in range(width):
+            sums[i * width + l] = lane(total[l], i)
+
+
+cdef double log_proposal(double moment, int L, double coupling) noexcept nogil:
+    """ln(1 + cosh(coupling * moment) / cosh(coupling)^L), without overflow."""
+    cdef double x = fabs(coupling * moment)
+    x += log1p(exp(-2 * x)) - log(2.0) - L * log(cosh(coupling))
+    return max(x, 0.0) + log1p(exp(-fabs(x)))
+
+
+cdef void propose_field(const vec* s, vec* trial, vec* threshold, int L, double coupling,
+                        streams* random) noexcept nogil:
+    """Draw a whole new field, as an isolated atom in a random one of its four states would.
+
+    An empty or doubly occupied atom leaves the field unbiased; a singly occupied one polarises it by
+    +-tanh(coupling). The move is accepted if ln(new weight / old weight) exceeds `threshold`.
+    """
+    cdef vec state = uniform(random), one = splat(1.0), old = splat(0.0), new = splat(0.0)
+    cdef vec bias = splat(0.5 * tanh(coupling))
+    cdef vec up = 0.5 + if_less(state, splat(0.5), if_less(state, splat(0.25), bias, -bias), splat(0.0))
+    cdef int i, l
+    for l in range(L):
+        trial[l] = if_less(uniform(random), up, one, -one)
+        old += s[l]
+        new += trial[l]
+    state = uniform(random)
+    for i in range(LANES):
+        set_lane(threshold, i, log1p(-lane(state, i)) + log_proposal(lane(new, i), L, coupling)
+                 - log_proposal(lane(old, i), L, coupling))
+
+
+cdef void smooth(const vec* s, vec* out, int L, double decay, double scale) noexcept nogil:
+    """out_l = scale * the mean of the other spins on the ring, weighted by decay^distance."""
+    cdef double turn = pow(decay, L)
+    cdef double own = 2 * turn / (1 - turn)
+    cdef vec forward = splat(0.0), backward = splat(0.0)
+    cdef int l
+    scale /= 2 * decay / (1 - decay) - own
+    for l in range(L):
+        forward = decay * (forward + s[l])
+        backward = decay * (backward + s[L - 1 - l])
+    forward *= 1 / (1 - turn)
+    backward *= 1 / (1 - turn)
+    for l in range(L):
+        out[l] = forward - own * s[l]
+        forward = decay * (forward + s[l])
+    for l in range(L - 1, -1, -1):
+        out[l] = scale * (out[l] + backward)
+        backward = decay * (backward + s[l])
+
+
+cdef void measure_local(const vec* s, const vec* diagonal, vec* work, vec* tallies, int L,
+                        double coupling) noexcept nogil:
+    """Add the double occupancy and the control variates. `diagonal` is g(l, l), shaped (2, L).
+
+    With p_l the heat-bath probability of flipping s_l, detailed balance makes <p_l s_l h_l> vanish
+    for any h_l that does not depend on s_l. We take for h_l products of the mean of s_l given the
+    rest, the charge on slice l without its own potential, and averages of the other spins.
+    `work` has FILTERS * L entries. The cost is O(L).
+    """
+    cdef double polarised = max(tanh(coupling), 1e-100), c = cosh(coupling), h = c * tanh(coupling)
+    # The filters reach from half of the ring down to the time that the field takes to act.
+    cdef double longest = 0.5 * L, shortest = max(min(L / 18.0, 0.25 / (polarised * polarised)), 0.5)
+    cdef vec total[VARIATES]
+    cdef vec moment = splat(0.0), pairs = splat(0.0)
+    cdef vec up, down, raised, lowered, ratio, w, b, b2, charge, m, t, t2, e
+    cdef int k, l
+    for k in range(FILTERS):
+        smooth(s, work + k * L, L, exp(-pow(longest / shortest, k / (FILTERS - 1.0)) / longest), 1 / polarised)
+    for k in range(VARIATES):
+        total[k] = splat(0.0)
+    for l in range(L):
+        moment += s[l]
+    for l in range(L):
+        up = 1.0 - diagonal[l]
+        down = 1.0 - diagonal[L + l]
+        pairs += up * down
+        raised = c + h * s[l]
+        lowered = c - h * s[l]
+        ratio = (1.0 + (lowered * lowered - 1.0) * up) * (1.0 + (raised * raised - 1.0) * down)
+        w = s[l] * ratio / (1.0 + ratio)
+        b = (s[l] - 2.0 * w) * (1 / polarised)
+        b2 = b * b
+        charge = (up * lowered / (1.0 + (lowered - 1.0) * up)
+                  + down * raised / (1.0 + (raised - 1.0) * down) - 1.0)
+        m = (moment - s[l]) * (1 / (L * polarised))
+        t = m / vsqrt(1.0 + m * m)
+        t2 = t * t
+        total[0] += w * t
+        total[1] += w * b
+        total[2] += w * m
+        total[3] += w * b * charge
+        total[4] += w * t * t2
+        total[5] += w * b * b2
+        total[6] += w * b * charge * charge
+        total[7] += w * t * charge
+        total[8] += w * t * t2 * t2
+        for k in range(FILTERS):
+            e = w * work[k * L + l]
+            total[9 + k] += e * charge
+            total[9 + FILTERS + k] += e
+            total[9 + 2 * FILTERS + k] += e * b2
+            total[9 + 3 * FILTERS + k] += e * t2
+            total[9 + 4 * FILTERS + k] += e * charge * charge
+    pairs *= 1.0 / L
+    tallies[<int> DOUBLE] += pairs
+    tallies[<int> DOUBLE_SQUARED] += pairs * pairs
+    for k in range(VARIATES):
+        tallies[TALLIES + k] += total[k] * (1.0 / L)
+
+
+cdef check_shapes(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums):
+    cdef Py_ssize_t chains = fields.shape[0]
+    if (chains % LANES or fields.shape[1] < 2 or random.shape[0] != chains or random.shape[1] != 4
+            or sums.shape[0] != chains or sums.shape[1] != fields.shape[1] + TALLIES + VARIATES):
+        raise ValueError("the fields, streams and sums of the chains do not match")

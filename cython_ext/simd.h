@@ -1,0 +1,50 @@
+/* `vec` holds one double for each of LANES Markov chains. Cython treats it as a double, and the C
+   compiler turns the arithmetic into AVX-512, AVX2, SSE2 or NEON instructions. */
+#include <math.h>
+#include <stdint.h>
+
+typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+/* Inlining is what lets loops over a constant number of poles unroll into registers. */
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
+
+#define SIGN_BIT 0x8000000000000000ULL
+#define splat(x) ((x) - (vec){0})
+#define lane(v, i) ((v)[i])
+#define set_lane(v, i, x) ((*(v))[i] = (x))
+#define vabs(v) ((vec)((bits)(v) & ~SIGN_BIT))
+#define vcopysign(v, s) ((vec)(((bits)(v) & ~SIGN_BIT) | ((bits)(s) & SIGN_BIT)))
+
+static CYTHON_INLINE vec if_less(vec a, vec b, vec yes, vec no) {
+    bits mask = (bits)(a < b);
+    return (vec)((mask & (bits)yes) | (~mask & (bits)no));
+}
+
+static CYTHON_INLINE vec vsqrt(vec v) {
+    vec root;
+    for (int i = 0; i < LANES; i++) root[i] = sqrt(v[i]);
+    return root;
+}
+
+/* One xoshiro256+ stream per lane. */
+typedef struct { bits word[4]; } streams;
+
+static CYTHON_INLINE void load_streams(streams *r, const uint64_t *state) {
+    for (int i = 0; i < 4 * LANES; i++) r->word[i % 4][i / 4] = state[i];
+}
+
+static CYTHON_INLINE void store_streams(const streams *r, uint64_t *state) {
+    for (int i = 0; i < 4 * LANES; i++) state[i] = r->word[i % 4][i / 4];
+}
+
+static CYTHON_INLINE vec uniform(streams *r) {
+    bits a = r->word[0], b = r->word[1], c = r->word[2] ^ a, d = r->word[3] ^ b;
+    bits output = a + r->word[3];
+    r->word[0] = a ^ d;
+    r->word[1] = b ^ c;
+    r->word[2] = c ^ (b << 17);
+    r->word[3] = (d << 45) | (d >> 19);
+    return (vec)((output >> 12) | 0x3FF0000000000000ULL) - 1.0;
+}

@@ -1,0 +1,6 @@
+import numpy as np
+
+def hilbert(zeta: np.ndarray, energies: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+def occupation_shift(
+    xi: np.ndarray, sigma: np.ndarray, omega: np.ndarray, rule: np.ndarray
+) -> np.ndarray: ...

@@ -1,0 +1,1 @@
+"""Solvers of the Anderson impurity model. Nothing here knows the lattice."""

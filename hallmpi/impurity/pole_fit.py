@@ -1,0 +1,111 @@
+"""The paper's positive pole fit of G(tau), with the exact moments imposed.
+
+We fit the poles of the self-energy, Sigma(z) = U n_s + sum_j w_j / (z - p_j), with w_j >= 0 and
+sum w_j = U^2 n_s (1 - n_s) for the measured n_s per spin. G = 1 / (z + mu - bath - Sigma) is then a sum
+of positive poles, as in Eq. eq:fit_poles, and Sigma is causal and has the exact tail whatever the noise.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matsubara import Grid, graded_energies, time_kernel
+from .anderson import Impurity, Poles, dressed_level
+
+CUT = 1e-7
+END_WEIGHT = 1e4  # G(0) and G(beta) are the density, which the remainder must keep
+
+
+class SelfEnergy(NamedTuple):
+    hartree: float
+    poles: Poles
+
+    def __call__(self, iw: np.ndarray) -> np.ndarray:
+        return self.hartree + self.poles(iw)
+
+    def green(self, impurity: Impurity) -> Poles:
+        return dressed_level(self.hartree - impurity.mu, impurity.bath, self.poles)
+
+
+def _gauss_rules(poles: Poles) -> list[Poles]:
+    """Return the sums of 1, 2, ... poles that share the most moments with `poles`."""
+    from scipy.linalg import hessenberg
+
+    chain = np.diag(np.concatenate([[0], poles.energies]))
+    chain[0, 1:] = chain[1:, 0] = np.sqrt(poles.weights)
+    chain = hessenberg(chain)[1:, 1:]
+    rules = [np.linalg.eigh(chain[:count, :count]) for count in range(1, len(chain))]
+    return [*(Poles(energies, poles.weights.sum() * vectors[0] ** 2) for energies, vectors in rules), poles]
+
+
+class PoleFitter:
+    """Fits data on the times `tau`, from 0 to beta, whose spectrum lies mainly within +-`reach`."""
+
+    def __init__(self, grid: Grid, tau: np.ndarray, reach: float) -> None:
+        self.grid, self.tau, self.reach = grid, tau, reach
+        self._to_time = grid.to_time(tau)
+
+    @functools.cached_property
+    def remainder(self) -> np.ndarray:
+        """The matrix that takes what a fit leaves over from evenly spaced `tau` to the grid's frequencies.
+
+        A fit with positive weights responds to noise one-sidedly, which would bias an average. Adding
+        its remainder, through poles of either sign, makes G(i omega) linear in the data again.
+        """
+        slices, beta = len(self.tau) - 1, self.grid.beta
+        # Project a local interpolant, not the points: a global rule on even steps amplifies the noise.
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        position = np.concatenate([[0, slices], (np.arange(slices)[:, None] + (nodes + 1) / 2).ravel()])
+        root_weight = np.sqrt(np.concatenate([[END_WEIGHT] * 2, np.tile(weights / (2 * slices), slices)]))
+        energies = graded_energies(self.grid.T, self.reach, 0.1)
+        design = root_weight[:, None] * time_kernel(position * beta / slices, energies, beta)
+        u, s, v = np.linalg.svd(design, full_matrices=False)
+        keep = s > CUT
+        from_nodes = (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
+        order = min(4, slices + 1)
+        first = np.clip(position.astype(int) - 1, 0, slices + 1 - order)
+        matrix = np.zeros((slices + 1, len(self.grid.iw)), complex)
+        for i in range(order):
+            lagrange = np.prod([(position - first - j) / (i - j) for j in range(order) if j != i], axis=0)
+            np.add.at(matrix, first + i, (from_nodes * lagrange).T)
+        return matrix.T.copy()
+
+    def fit(self, impurity: Impurity, g_tau: np.ndarray, error: np.ndarray, near: np.ndarray) -> SelfEnergy:
+        """Add poles until the data are met within their errors, or as well as they can be.
+
+        `near` is an estimate of G on the grid's frequencies, about which the fit is linearised.
+        """
+        from scipy.optimize import nnls
+
+        iw, beta = self.grid.iw, self.grid.beta
+        filling = float(np.clip(-g_tau[-1], 1e-12, 1 - 1e-12))
+        hartree, total = impurity.U * filling, impurity.U**2 * filling * (1 - filling)
+        atomic = impurity.U - hartree - impurity.mu
+        energies = np.union1d(graded_energies(self.grid.T, self.reach, 0.12), atomic + np.linspace(-6, 6, 13))
+        zeta = iw + impurity.mu - hartree - impurity.bath(iw)
+        response = self._to_time * near**2
+        target = g_tau - (self._to_time @ (2 * near - near**2 * zeta)).real
+        # The weights add up to one, so the target can move into the columns; the last row fixes the sum.
+        design = total * (response @ (1 / (iw[:, None] - energies))).real - target[:, None]
+        design = np.vstack([design / max(np.abs(design).max(), 1e-300), np.ones(len(energies))])
+        shares = nnls(design, np.eye(1, len(design), len(design) - 1)[0], maxiter=5000)[0]
+        best = Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
+
+        def misfit(poles: Poles) -> float:
+            return float(np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau))
+
+        tolerance = np.hypot(misfit(best), np.linalg.norm(error))
+        return SelfEnergy(hartree, next(poles for poles in _gauss_rules(best) if not misfit(poles) > tolerance))
+
+    def transform(
+        self, impurity: Impurity, g_tau: np.ndarray, error: np.ndarray, near: np.ndarray, passes: int = 2
+    ) -> tuple[SelfEnergy, np.ndarray]:
+        """Return the fitted self-energy, and G on the grid's frequencies with the remainder added."""
+        for _ in range(passes):
+            sigma = self.fit(impurity, g_tau, error, near)
+            green = sigma.green(impurity)
+            near = green(self.grid.iw) + self.remainder @ (g_tau - green.in_time(self.tau, self.grid.beta))
+        return sigma, near

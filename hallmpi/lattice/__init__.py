@@ -1,0 +1,1 @@
+"""The band, sums over its zone, and the Hall formula. Nothing here knows the interaction."""

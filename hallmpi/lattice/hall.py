@@ -1,0 +1,33 @@
+"""The Hall coefficient from the occupation of the band."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class ZoneSums(NamedTuple):
+    """Zone averages of n_k times 1, the Hessian's entries, its determinant, and eps_k."""
+
+    occupation: float
+    xx: float
+    yy: float
+    xy: float
+    determinant: float
+    energy: float
+
+
+def hall_coefficient(sums: ZoneSums) -> float:
+    """Return R_H |e| / S at infinite frequency; positive is hole-like.
+
+    With H_k the Hessian of the band, this is -<det H_k n_k> / (2 det <H_k n_k>).
+    """
+    return float(-sums.determinant / np.float64(2 * (sums.xx * sums.yy - sums.xy**2)))
+
+
+def hall_gradient(sums: ZoneSums) -> np.ndarray:
+    """Return the derivatives of the Hall coefficient with respect to the six sums."""
+    hall = hall_coefficient(sums)
+    slopes = [0, -hall * sums.yy, -hall * sums.xx, 2 * hall * sums.xy, -0.5, 0]
+    return np.array(slopes) / (sums.xx * sums.yy - sums.xy**2)

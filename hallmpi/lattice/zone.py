@@ -1,0 +1,76 @@
+"""The zone mesh, reduced once to a one-dimensional rule for functions of the band energy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.zone import spread
+from ..parallel import Team
+from .band import Band
+from .hall import ZoneSums
+from .harmonics import blocks, chunks, row_weights
+
+MESHES = sorted(base * 2**k for base in (16, 24) for k in range(9))[:-1]
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """<w_k g(eps_k)> = weights[w] @ g(energies), for the six weights of ZoneSums."""
+
+    energies: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, energies: np.ndarray, five_weights: np.ndarray) -> Quadrature:
+        return cls(energies, np.ascontiguousarray(np.vstack([five_weights, five_weights[0] * energies])))
+
+    def resolving(self, features: Sequence[tuple[float, float]]) -> Quadrature:
+        """A mesh resolves what it resolves; the triangle rule can do better."""
+        return self
+
+    def sums(self, occupation: np.ndarray) -> ZoneSums:
+        # All weights but the first average to zero, so taking out the mean only removes rounding errors.
+        mean = self.weights[0] @ occupation
+        return ZoneSums(mean, *self.weights[1:] @ (occupation - mean))
+
+
+def resolving_mesh(band: Band, T: float, digits: float) -> float:
+    """Estimate the mesh whose error, which falls as exp(-mesh pi T / velocity), is 10^-digits."""
+    thermal = np.log(10) * digits * band.velocity / (np.pi * T) if T > 0 else np.inf
+    return float(max(thermal, 4 * band.reach + 4))
+
+
+def meshes_from(smallest: float, largest: int, at_least: int) -> list[int]:
+    """Return the standard meshes from `smallest` to `largest`, or else the last `at_least` of them."""
+    meshes = [mesh for mesh in MESHES if mesh <= largest]
+    return meshes[min(int(np.searchsorted(meshes, smallest)), len(meshes) - at_least) :]
+
+
+def mesh_quadrature(band: Band, mesh: int, T: float, team: Team, frugal: bool = True) -> Quadrature:
+    """Return the rule that reproduces sums on a mesh x mesh zone, for functions as smooth as f(eps / T).
+
+    The ranks reduce their rows to Chebyshev moments of the weighted densities of states. A `frugal` rule
+    keeps only as many as the mesh itself can resolve, so that its error shrinks in step with the mesh's.
+    """
+    resolved = mesh if frugal else meshes_from(resolving_mesh(band, T, 11), MESHES[-1], 1)[0]
+    order = 8 * int(np.ceil(max(resolved * band.width / band.velocity, 48) / 12))
+    return team.remember(("mesh", band, mesh, order), lambda: _reduce(band, mesh, order, team))
+
+
+def _reduce(band: Band, mesh: int, order: int, team: Team) -> Quadrature:
+    low, high = band.bounds
+    centre, radius, nodes = (high + low) / 2, (high - low) / 2, 4 * order
+
+    def moments(block: range) -> np.ndarray:
+        ring = np.zeros((2 * nodes, 5))
+        for rows in chunks(block, mesh):
+            spread(band.terms(mesh, rows), row_weights(mesh, rows), centre, radius, ring[: nodes + 8])
+        return np.fft.rfft(np.roll(ring, -3, axis=0), axis=0)[:order].real.copy()
+
+    total = team.sum(moments, blocks(mesh // 2 + 1, mesh))
+    # Gauss-Chebyshev nodes lie at the odd multiples of pi / (2 order).
+    weights = 4 * np.fft.irfft(total, 4 * order, axis=0)[1 : 2 * order : 2]
+    return Quadrature.of(centre + radius * np.cos(np.pi * (np.arange(order) + 0.5) / order), weights.T)

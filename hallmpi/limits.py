@@ -1,0 +1,24 @@
+"""Sizes past which input is refused, before any memory is allocated. docs/input.md lists them."""
+
+INPUT_BYTES = 4 * 2**20
+TABLE_BYTES = 32 * 2**20
+WANNIER_BYTES = 256 * 2**20
+WANNIER_ORBITALS = 64
+POINTS = 200_000
+HOPPINGS = 10_000
+HOPPING_RANGE = 64
+MESH = 16_384
+SIGMA_MESH = 256
+K_MESH = 4096
+FREQUENCIES = 1_000_000
+SLICES = 4096
+SLICE_COUNTS = 8
+CHAINS = 8192
+SWEEPS = 10**13
+ITERATIONS = 10_000
+BATH_SITES = 6
+TEXT_LENGTH = 1000
+# U and T in units of the largest hopping. Beyond these, double precision loses the band.
+ENERGY_RATIO = 1e7
+LOWEST_MATSUBARA_T = 1e-4
+DILUTION = 1e-8

@@ -1,0 +1,105 @@
+"""The methods. Each takes a Point and a Context, and returns a Result.
+
+They work in units of the largest hopping and without the on-site energy; this module converts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits
+from ..errors import NumericalError
+from ..model import OK, Context, Data, Point, Result
+from ..parallel import Team
+from . import asymptotes, dmft, local, perturbation
+from .dmft import time_step
+
+METHODS: dict[str, Callable[[Point, Context], Result]] = {
+    "free": local.solve,
+    "perturbation": perturbation.solve,
+    "dmft": dmft.solve,
+    "atomic": local.solve,
+    **dict.fromkeys(asymptotes.METHODS, asymptotes.solve),
+}
+# Positions on the energy axis, which move with the on-site energy as mu does.
+ABSOLUTE = ("mu", "levels/mu", "history/mu", "occupation/zeta")
+
+
+def _reduced(point: Point) -> Point:
+    scale = point.band.scale
+    return replace(point, band=point.band.reduced, U=point.U / scale, T=point.T / scale)
+
+
+def _converted(result: Result, scale: float, before: float, after: float) -> Result:
+    """Return the result with energies times `scale`, and positions shifted before and after that."""
+
+    def convert(name: str, value: np.ndarray | float, power: int) -> np.ndarray | float:
+        if name in ABSOLUTE:
+            return (value + before) * scale + after
+        return value * scale**power if power else value
+
+    converted = replace(result)
+    for name in ("mu", "mu_error", "kinetic_energy", "kinetic_energy_error"):
+        setattr(converted, name, convert(name, getattr(result, name), 1))
+    converted.arrays = {name: Data(np.asarray(convert(name, *data)), data.power) for name, data in result.arrays.items()}
+    return converted
+
+
+def _in_user_units(point: Point, result: Result) -> Result:
+    return _converted(result, point.band.scale, 0.0, point.band.on_site)
+
+
+def _in_reduced_units(point: Point, result: Result) -> Result:
+    return _converted(result, 1 / point.band.scale, -point.band.on_site, 0.0)
+
+
+def objection(point: Point) -> str | None:
+    """Say why the method cannot be run at this point, and what to do."""
+    if point.method in asymptotes.METHODS:
+        reason = asymptotes.objection(point)
+        return reason and f"`{point.method}` {reason}"
+    if point.method in ("perturbation", "dmft") and point.T < limits.LOWEST_MATSUBARA_T * point.band.scale:
+        need = "T > 0" if point.T == 0 else f"T of at least {limits.LOWEST_MATSUBARA_T:g} |t|"
+        return f"`{point.method}` needs {need}. Raise T, or use `free` or `atomic`"
+    if point.method == "dmft" and point.dmft.solver == "hirsch-fye":
+        return time_step.objection(_reduced(point))
+    return None
+
+
+def solve(point: Point, context: Context) -> Result:
+    """Compute one point. Numerical trouble ends up in the result's status."""
+
+    def pulse(snapshot: Callable[[], Result], done: float) -> None:
+        context.pulse(lambda: _in_user_units(point, snapshot()), done)
+
+    try:
+        with np.errstate(all="ignore"):
+            result = METHODS[point.method](_reduced(point), replace(context, pulse=pulse))
+    except (NumericalError, np.linalg.LinAlgError) as error:
+        return Result(status=f"failed: {error}")
+    if result.status == OK and not np.isfinite(result.hall):
+        result.status = "failed: the Hall coefficient is not finite"
+    return _in_user_units(point, result)
+
+
+def density_of_states(point: Point, result: Result, team: Team) -> dict[str, Data]:
+    """Return the arrays of the interacting density of states, for `free` and `atomic`."""
+    arrays = local.spectrum(_reduced(point), _in_reduced_units(point, result), team)
+    return _in_user_units(point, Result(arrays=arrays)).arrays
+
+
+def occupation_on_mesh(point: Point, result: Result, mesh: int, team: Team) -> Callable[[range], np.ndarray]:
+    """Return a function that gives n_k on rows of the mesh. Only building it is collective."""
+    reduced, answer = _reduced(point), _in_reduced_units(point, result)
+
+    def energies(rows: range) -> np.ndarray:
+        return reduced.band.terms(mesh, rows)[0]
+
+    if point.method == "perturbation":
+        sigma = perturbation.self_energy(reduced, answer, team)
+        return lambda rows: sigma.occupation(energies(rows), rows)
+    occupation = dmft.occupation if point.method == "dmft" else local.occupation
+    return lambda rows: occupation(reduced, answer, energies(rows))

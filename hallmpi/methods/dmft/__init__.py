@@ -1,0 +1,44 @@
+"""Dynamical mean-field theory."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...lattice.zone import mesh_quadrature, meshes_from, resolving_mesh
+from ...model import OK, Context, Data, Point, Result
+from ...parallel import Team
+from .. import local
+from ..convergence import coarsened
+from . import diagonalisation, monte_carlo
+from .equations import Equations
+
+SOLVERS = {"hirsch-fye": monte_carlo.solve, "ed": diagonalisation.solve}
+
+
+def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
+    """Return the equations, and the same on a coarser mesh and frequency sum, whose results bound the error."""
+    fixed, T = point.numerics, point.T
+    smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), 4096, 2)[:2]
+    coarse = coarsened(fixed, replace(fixed, mesh=smaller), 0.6)
+    zones = [mesh_quadrature(point.band, m, T, team, not fixed.mesh) for m in (fixed.mesh or mesh, coarse.mesh or 0)]
+    return Equations(point, zones[0]), Equations(replace(point, numerics=coarse), zones[1])
+
+
+def solve(point: Point, context: Context) -> Result:
+    if point.U == 0:
+        return replace(local.solve(replace(point, method="free"), context), iterations=0, sweeps=0)
+    result = SOLVERS[point.dmft.solver](*equations_for(point, context.team), context)
+    if result.status == OK and not np.isfinite(result.hall + result.hall_error):
+        result.status = "error not finite"
+    if "occupation/zeta" in result.arrays:
+        result.arrays["mu_is_held"] = Data(result.state["in_gap"])
+    return result
+
+
+def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
+    if point.U == 0:
+        return local.occupation(point, result, energies)
+    poles = zip(result.arrays["occupation/zeta"].values, result.arrays["occupation/weights"].values, strict=True)
+    return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))

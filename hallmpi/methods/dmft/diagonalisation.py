@@ -1,0 +1,131 @@
+"""DMFT with exact diagonalisation, on growing baths whose differences give the error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...impurity import exact
+from ...impurity.anderson import Poles
+from ...impurity.pole_fit import PoleFitter
+from ...limits import BATH_SITES
+from ...model import OK, RUNNING, Context, Data, Result, error_scale
+from . import report
+from .equations import OBSERVABLES, Equations
+from .guide import guide
+from .newton import Newton
+from .state import pack, unpack
+
+USUAL_SITES = 5
+STEP_TOLERANCE = 1e-6
+AGREEMENT = 3e-6
+MISFIT_SENSITIVITY = 0.01
+
+
+@dataclass
+class State:
+    newton: Newton
+    bath: Poles
+    in_gap: bool
+    history: np.ndarray
+    levels: np.ndarray  # per converged bath: its sites, its misfit, the OBSERVABLES
+    sampled_mu: float
+    g_tau: np.ndarray
+    zeta: np.ndarray
+    unsettled: np.ndarray  # what the last step may still change in the OBSERVABLES
+
+
+class Ladder:
+    def __init__(self, equations: Equations, coarser: Equations, context: Context) -> None:
+        self.equations, self.coarser, self.settings = equations, coarser, equations.point.dmft
+        self.state = unpack(State, context.state) if context.state else self._start()
+        self.status = RUNNING
+
+    def _start(self) -> State:
+        newton, _, in_gap = guide(self.equations)
+        sites = (self.settings.bath_sites or 4) - 1
+        bath = self.equations.fitter.fit(self.equations.hybridisation(newton.x), sites)
+        history, levels = np.zeros((0, len(report.HISTORY))), np.zeros((0, 2 + len(OBSERVABLES)))
+        return State(newton, bath, in_gap, history, levels, 0.0, np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def run(self, context: Context) -> Result:
+        while (sites := self._next_bath()) is not None:
+            context.pulse(self.result, len(self.state.levels) / 4)
+            self._iterate(sites)
+        return self.result()
+
+    def _next_bath(self) -> int | None:
+        """Return the bath size of the next iteration, or set the final status and return None."""
+        state, settings, sites = self.state, self.settings, len(self.state.bath.energies)
+        if not (len(state.levels) and state.levels[-1, 0] == sites):
+            if np.sum(state.history[:, 1] == sites) < settings.max_iterations:
+                return sites
+            self.status = "not converged within max_iterations"
+            return None
+        if len(state.levels) == 1:
+            return sites + 1
+        values, errors = self._estimate()
+        error = errors[0] / error_scale(values[0])
+        if not settings.bath_sites and sites < BATH_SITES:
+            if error > min(settings.target, AGREEMENT if sites < USUAL_SITES else np.inf):
+                return sites + 1
+        self.status = OK if error <= settings.target else "temperature too low for the bath"
+        return None
+
+    def _iterate(self, sites: int) -> None:
+        state, equations, fitter = self.state, self.equations, self.equations.fitter
+        target = equations.hybridisation(state.newton.x)
+        if sites != len(state.bath.energies):
+            state.newton, state.bath = state.newton.restarted(), fitter.fit(target, sites)
+        else:
+            state.bath = fitter.refine(target, state.bath)
+        impurity = equations.impurity(state.newton.x[0], state.bath)
+        solution = exact.solve(impurity, equations.grid)
+        evaluation = equations.evaluate(state.newton.x, impurity, solution)
+        step = state.newton.step(evaluation)[0]
+        state.unsettled = state.newton.response @ step
+        observables = evaluation.observables + state.unsettled
+        scales = np.array([error_scale(observables[0]), 1 + equations.point.T, 1, 1])
+        settled = np.linalg.norm(step) < 30 * STEP_TOLERANCE * scales[1] and np.all(
+            np.abs(state.unsettled) < STEP_TOLERANCE * scales * [1, 10, 10, 10]
+        )
+        sigma = equations.grid.iw + impurity.mu - evaluation.zeta
+        row = report.history_row(len(state.history) + 1, sites, 0, observables, 0.0, step, sigma)
+        state.history = np.vstack([state.history, [*row, settled]])
+        state.sampled_mu, state.g_tau, state.zeta = impurity.mu, solution.g_tau, evaluation.zeta
+        if settled:
+            state.levels = np.vstack([state.levels, [sites, fitter.misfit(state.bath, target), *observables]])
+        state.newton.move_to(state.newton.x + step)
+
+    def _estimate(self) -> tuple[np.ndarray, np.ndarray]:
+        """Twice the change from the next smaller bath; two sizes may agree by chance, hence the misfit."""
+        state, values = self.state, self.state.history[-1, 3:7]
+        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.in_gap) + abs(state.unsettled)
+        smaller = state.levels[state.levels[:, 0] < len(state.bath.energies)]
+        if not len(smaller):
+            return values, np.full(len(values), np.nan)
+        floor = MISFIT_SENSITIVITY * state.levels[-1, 1]
+        return values, errors + np.maximum(2 * np.abs(values - smaller[-1, 2:]), floor)
+
+    def result(self) -> Result:
+        state, equations, answer = self.state, self.equations, Result()
+        if len(state.history):
+            answer = report.result(*self._estimate())
+            impurity, grid = equations.impurity(state.sampled_mu, state.bath), equations.grid
+            data = np.array([state.g_tau, np.full(len(grid.tau), exact.ROUNDING)])
+            fitter = PoleFitter(grid, grid.tau, equations.reach)
+            sigma = fitter.fit(impurity, data[0], data[1], grid.to_frequency @ state.g_tau)
+            answer.arrays = {
+                **report.propagators(impurity, sigma, grid.tau, data),
+                **report.occupation_rule(equations, [state.zeta], np.ones(1)),
+                **report.table("history", report.HISTORY, state.history),
+                **report.table("levels", ("bath_sites", "misfit", *OBSERVABLES), state.levels),
+                "bath_sites": Data(np.array(len(state.bath.energies))),
+            }
+        answer.iterations, answer.status, answer.state = len(state.history), self.status, pack(state)
+        return answer
+
+
+def solve(equations: Equations, coarser: Equations, context: Context) -> Result:
+    return context.team.lead(lambda: Ladder(equations, coarser, context).run(context))

@@ -1,0 +1,159 @@
+"""The self-consistency at one number of slices, and the average of its iterations."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...impurity import hirsch_fye
+from ...impurity.anderson import Impurity, Poles
+from ...impurity.chains import DRIFT_LIMIT, MAX_POLES, Chains, Sampling
+from ...impurity.hirsch_fye import Task
+from ...impurity.pole_fit import PoleFitter, SelfEnergy
+from ...model import error_scale
+from .equations import OBSERVABLES, Equations
+from .newton import Newton
+from .report import history_row
+
+DIAGNOSTICS = ("acceptance", "global_acceptance", "sign", "autocorrelation", "disagreement", "drift")
+# The error of `hall` per unit of the bath's misfit, as found by exact diagonalisation on larger baths.
+BATH_SENSITIVITY = 0.05
+FEWEST_MEASUREMENTS = 6
+
+
+def _zeros(*shape: int) -> np.ndarray:
+    return field(default_factory=lambda: np.zeros(shape))
+
+
+@dataclass
+class Average:
+    """Newton's estimates of the fixed point, summed over settled iterations with their sweeps as weights.
+
+    Noise is added chain by chain, so whatever one iteration inherits from the last stays in the error.
+    """
+
+    count: int
+    sweeps: float
+    x: np.ndarray
+    x_noise: np.ndarray
+    observables: np.ndarray
+    noise: np.ndarray
+    correction: np.ndarray
+
+    def __add__(self, other: Average) -> Average:
+        share = other.sweeps / (self.sweeps + other.sweeps)
+        arrays = {
+            name: (1 - share) * getattr(self, name) + share * getattr(other, name)
+            for name in ("x", "x_noise", "observables", "noise", "correction")
+        }
+        return Average(self.count + other.count, self.sweeps + other.sweeps, **arrays)
+
+    @property
+    def error(self) -> np.ndarray:
+        """The noise, and what an imperfect Jacobian may have left of the last steps."""
+        return np.hypot(np.linalg.norm(self.noise, axis=0), self.correction * (0.1 if self.count else 1))
+
+
+@dataclass
+class Level:
+    slices: int
+    newton: Newton
+    bath: Poles
+    sigma_guess: np.ndarray
+    task: Task
+    average: Average
+    sigma: SelfEnergy
+    longest_block: int = 2**30
+    extra_segments: int = 0
+    misfit: float = 0.0
+    sampled_mu: float = 0.0
+    sampled_bath: Poles = field(default_factory=lambda: Poles(np.zeros(0), np.zeros(0)))
+    g_tau: np.ndarray = _zeros(2, 0)
+    zeta: np.ndarray = _zeros(0)
+    diagnostics: np.ndarray = _zeros(len(DIAGNOSTICS))
+    history: np.ndarray = _zeros(0, 11)
+
+    @classmethod
+    def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
+        point, settings = equations.point, equations.point.dmft
+        place = zlib.crc32(f"{point.U:.10g} {point.n:.10g} {point.T:.10g}".encode())
+        seed = np.random.SeedSequence(settings.seed, spawn_key=(place, slices))
+        task = Task.fresh(Chains.start(settings.chains, slices, seed, settings.start), 0, 0)
+        nothing, unknown = np.zeros((settings.chains, 1)), np.full(len(OBSERVABLES), np.inf)
+        average = Average(0, 0.0, newton.x, nothing, np.zeros(len(OBSERVABLES)), nothing, unknown)
+        level = cls(slices, newton.restarted(), bath, sigma, task, average, SelfEnergy(0.0, bath))
+        if settings.sweeps:
+            level.longest_block = max(1, settings.sweeps // settings.chains // 2)
+        return level
+
+    def impurity(self, equations: Equations) -> Impurity:
+        return equations.impurity(self.newton.x[0], self.bath)
+
+    def sampling(self, equations: Equations) -> Sampling:
+        plan = Sampling.plan(self.impurity(equations), self.slices, equations.point.dmft.kernel, self.longest_block)
+        return replace(plan, segments=min(plan.segments + self.extra_segments, self.slices))
+
+    def diagnostic(self, name: str) -> float:
+        return float(self.diagnostics[DIAGNOSTICS.index(name)])
+
+    def fit_bath(self, equations: Equations) -> None:
+        """Fit the hybridisation, adding bath sites while they help and the misfit matters."""
+        fitter, point, target = equations.fitter, equations.point, equations.hybridisation(self.newton.x)
+        allowed = 0.2 * point.dmft.target * error_scale(self.average.observables[0]) / BATH_SENSITIVITY
+        tolerance = min(2e-4 * max(1, 0.3 / point.T), allowed)
+        self.bath = fitter.refine(target, self.bath)
+        self.misfit = fitter.misfit(self.bath, target)
+        while self.misfit > tolerance and len(self.bath.energies) + 1 < MAX_POLES:
+            larger = fitter.fit(target, len(self.bath.energies) + 1)
+            if not fitter.misfit(larger, target) < self.misfit / 2:
+                break
+            self.bath, self.misfit = larger, fitter.misfit(larger, target)
+
+    def schedule(self, equations: Equations, sweeps: float) -> int:
+        """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
+        sampling, settings = self.sampling(equations), equations.point.dmft
+        memory = self.diagnostic("autocorrelation") if len(self.history) else 4 + equations.point.U / equations.point.T / 8
+        warm_up = int(np.ceil(min(3 * memory, 2000) / sampling.block))
+        blocks = np.ceil(sweeps / settings.chains / sampling.block)
+        if not settings.sweeps:
+            blocks = max(blocks, np.ceil(FEWEST_MEASUREMENTS / sampling.cycles), 2 * warm_up)
+        self.task = Task.fresh(self.task.chains, warm_up, int(blocks))
+        return (warm_up + int(blocks)) * sampling.block * settings.chains
+
+    def absorb(self, equations: Equations, fitter: PoleFitter, iteration: int) -> None:
+        """Take in the finished sampling, and move mu and the Weiss field."""
+        impurity, sampling, iw = self.impurity(equations), self.sampling(equations), equations.grid.iw
+        near = 1 / (iw + impurity.mu - impurity.bath(iw) - self.sigma_guess)
+        solution, self.sigma = hirsch_fye.solution(impurity, sampling, self.task, fitter, near)
+        evaluation = equations.evaluate(self.newton.x, impurity, solution)
+        step, step_noise = self.newton.step(evaluation)
+        correction = self.newton.response @ step
+        sweeps = self.task.blocks * sampling.block * len(step_noise)
+        estimate = Average(
+            1,
+            float(sweeps),
+            self.newton.x + step,
+            step_noise,
+            evaluation.observables + correction,
+            evaluation.observable_noise + step_noise @ self.newton.response.T,
+            correction,
+        )
+        self.diagnostics = np.array([solution.diagnostics[name] for name in DIAGNOSTICS])
+        drifted = not self.diagnostic("drift") < DRIFT_LIMIT
+        if drifted:
+            self.extra_segments += max(1, sampling.segments // 3)
+        # An iteration has settled when its step is no longer than the noise of its two ends explains.
+        expected = np.hypot(np.linalg.norm(step_noise), np.linalg.norm(self.average.x_noise))
+        if drifted or not np.linalg.norm(step) < min(4 * expected + 3e-6, self.newton.radius):
+            self.average = replace(estimate, count=0)
+        else:
+            self.average = self.average + estimate if self.average.count else estimate
+        row = history_row(iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw))
+        self.history = np.vstack([self.history, [*row, self.average.count]])
+        self.sampled_mu, self.sampled_bath = impurity.mu, impurity.bath
+        self.g_tau, self.zeta = np.array([solution.g_tau, solution.g_tau_error]), evaluation.zeta
+        self.sigma_guess = iw + impurity.mu - evaluation.zeta
+        self.newton.move_to(self.average.x)
+        self.fit_bath(equations)

@@ -1,0 +1,68 @@
+"""Choosing the numbers of slices, and extrapolating to zero time step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model import Point
+
+MOST_SLICES = 1024
+MOST_LEVELS = 4
+
+
+def stiffness(point: Point) -> float:
+    """Return beta times the energy that sets the Trotter error. About this many slices are the fewest."""
+    return float(np.hypot(point.U, point.band.width * 5 / 9) / point.T)
+
+
+def slices_for(point: Point) -> list[int]:
+    """The user's choice, or L, 2L and 4L. Wide ratios amplify the noise least."""
+    if point.dmft.slices:
+        return sorted(point.dmft.slices)
+    fewest = 4 * int(np.ceil(stiffness(point) / 4))
+    return [fewest, 2 * fewest, 4 * fewest]
+
+
+def objection(point: Point) -> str | None:
+    """Say why Hirsch-Fye is hopeless at this point."""
+    if point.U == 0 or stiffness(point) <= MOST_SLICES / 4:
+        return None
+    if point.dmft.slices and stiffness(point) <= 2 * min(point.dmft.slices):
+        return None
+    return (
+        f"Hirsch-Fye would need about {slices_for(Point('dmft', point.band, point.U, 1, point.T))[-1]} slices "
+        f'at U/T = {point.U / point.T:.4g}. Set solver = "ed" in [dmft], which has no time step'
+    )
+
+
+def warning(point: Point, slices: Sequence[int]) -> str:
+    """Warn of a time step whose error `hall_error` does not hold, or cannot judge."""
+    if stiffness(point) <= (0.5 * slices[0] if len(slices) == 1 else 2 * slices[-MOST_LEVELS:][0]):
+        return ""
+    return (
+        f"the time step of {slices[0]} slices is too coarse (U dtau = {point.U / point.T / slices[0]:.2g}); "
+        "leave out `slices` to extrapolate it away"
+    )
+
+
+def extrapolation_weights(slices: Sequence[int], levels: int = MOST_LEVELS) -> np.ndarray:
+    """Return the weights of the polynomial in dtau^2 through the finest `levels` values, at dtau = 0."""
+    x = (slices[-1] / np.array(slices[-levels:])) ** 2
+    weights = [np.prod([other / (other - own) for other in x if other != own]) for own in x]
+    return np.pad(weights, (len(slices) - len(x), 0))
+
+
+def truncation_error(point: Point, slices: Sequence[int], values: np.ndarray) -> np.ndarray:
+    """Estimate the first neglected term, from the last one kept and from its natural size.
+
+    The constants come from noise-free Trotterised traces; tests/test_dmft.py checks them.
+    """
+    count = min(len(slices), MOST_LEVELS)
+    if count == 1:
+        return np.zeros(values.shape[1])
+    steps = (stiffness(point) / np.array(slices[-count:])) ** 2
+    last_term = (extrapolation_weights(slices, count) - extrapolation_weights(slices, count - 1)) @ values
+    size = np.maximum(np.abs(values[-1]), 1) * min(point.U / 2, 1)
+    return np.hypot(0.15 * steps[0] * last_term, 5e-3 * np.prod(steps / 5) * size)

@@ -1,0 +1,134 @@
+"""The methods `free` and `atomic`, in which n_k is a closed function of the band energy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..lattice.hall import hall_coefficient
+from ..lattice.triangles import DensityOfStates, density_of_states
+from ..lattice.zone import Quadrature, mesh_quadrature, meshes_from, resolving_mesh
+from ..matsubara import fermi
+from ..model import Context, Data, Numerics, Point, Result
+from ..parallel import Team
+from .convergence import converge, find_root
+
+TOLERANCE = 1e-7
+LARGEST_MESH = 3072
+TRIANGLE_MESHES = (1024, 2048, 4096)
+SPECTRUM_POINTS = 1501
+
+
+def atomic_mu(U: float, n: float, T: float) -> float:
+    """Return the chemical potential of an isolated atom.
+
+    The paper's closed form cancels for n > 1, so we take its particle-hole mirror, in logarithms.
+    """
+    if n >= 1:
+        return U / 2 if n == 1 else U - atomic_mu(U, 2 - n, T)
+    if T == 0:
+        return 0.0
+    log_holes = np.log((1 - n) / n)
+    log_root = np.logaddexp(2 * log_holes, np.log((2 - n) / n) - U / T) / 2
+    return float(-T * np.logaddexp(log_holes, log_root))
+
+
+@dataclass(frozen=True)
+class AtomicSelfEnergy:
+    """Sigma(z) = hartree + weight / (z - pole). At U = 0 it describes free electrons."""
+
+    U: float
+    n: float
+    T: float
+
+    @classmethod
+    def at(cls, point: Point) -> AtomicSelfEnergy:
+        return cls(0.0 if point.method == "free" else point.U, point.n, point.T)
+
+    @property
+    def hartree(self) -> float:
+        return self.n * self.U / 2
+
+    @property
+    def weight(self) -> float:
+        return self.U**2 * self.n * (2 - self.n) / 4
+
+    @cached_property
+    def pole(self) -> float:
+        return self.U - self.hartree - atomic_mu(self.U, self.n, self.T)
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        return self.hartree + (self.weight / (z - self.pole) if self.weight else 0 * z)
+
+    def bands(self, energies: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the lower and upper Hubbard bands, and the weight of the upper one."""
+        level = energies - (mu - self.hartree)
+        splitting = np.hypot(level - self.pole, 2 * np.sqrt(self.weight))
+        centre = level + self.pole
+        return (centre - splitting) / 2, (centre + splitting) / 2, 0.5 + (level - self.pole) / (2 * splitting)
+
+    def occupation(self, energies: np.ndarray, mu: float) -> np.ndarray:
+        if not self.weight:
+            return fermi(energies - mu, self.T)
+        lower, upper, share = self.bands(energies, mu)
+        return share * fermi(upper, self.T) + (1 - share) * fermi(lower, self.T)
+
+    def features(self, mu: float) -> list[tuple[float, float]]:
+        """Return the band energy and width of the Fermi step and of the two bands' avoided crossing."""
+        if not self.weight:
+            return [(mu, self.T)]
+        crossing = (mu - self.hartree + self.pole, np.sqrt(self.weight))
+        return [crossing, (mu - self.hartree + self.weight / self.pole, self.T)] if self.pole else [crossing]
+
+
+def fill(sigma: AtomicSelfEnergy, zone: Quadrature | DensityOfStates, guess: float, step: float) -> Result:
+    """Find mu for the density, and the Hall coefficient there."""
+
+    def excess(mu: float) -> float:
+        rule = zone.resolving(sigma.features(mu))
+        return float(2 * rule.weights[0] @ sigma.occupation(rule.energies, mu) - sigma.n)
+
+    mu = find_root(excess, guess, step, 1e-14)
+    rule = zone.resolving(sigma.features(mu))
+    sums = rule.sums(sigma.occupation(rule.energies, mu))
+    return Result(hall=hall_coefficient(sums), mu=mu, kinetic_energy=float(2 * sums.energy))
+
+
+def solve(point: Point, context: Context) -> Result:
+    band, T, sigma = point.band, point.T, AtomicSelfEnergy.at(point)
+    smallest = resolving_mesh(band, T, 6)
+    triangles = smallest > LARGEST_MESH / 1.5
+    fixed = point.numerics.mesh
+    meshes = [fixed] if fixed else TRIANGLE_MESHES if triangles else meshes_from(smallest, 4096, 2)
+    search = [atomic_mu(sigma.U, point.n, T), 1 + T]
+
+    def evaluate(level: Numerics) -> Result:
+        assert level.mesh
+        zone = (
+            density_of_states(band, level.mesh, context.team)
+            if triangles
+            else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
+        )
+        result = fill(sigma, zone, *search)
+        search[:] = result.mu, 1e-6 * (1 + T)
+        return result
+
+    result = converge(evaluate, [Numerics(mesh) for mesh in meshes], Numerics(fixed), TOLERANCE)
+    if point.method == "free":
+        result.double_occupancy = point.n**2 / 4
+    return result
+
+
+def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
+    return AtomicSelfEnergy.at(point).occupation(energies, result.mu)
+
+
+def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
+    """Return the density of states per spin, D(omega + mu - Sigma(omega)), against omega."""
+    sigma, bare = AtomicSelfEnergy.at(point), density_of_states(point.band, TRIANGLE_MESHES[0], team)
+    energies = np.linspace(*point.band.bounds, SPECTRUM_POINTS)
+    omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
+    values = np.resize(bare(energies), len(omega))
+    return {"density_of_states/omega": Data(omega, 1), "density_of_states/value": Data(values, -1)}

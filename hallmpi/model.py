@@ -1,0 +1,110 @@
+"""What a method is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .lattice.band import Band
+from .parallel import Team
+
+OK, PENDING, RUNNING = "ok", "pending", "running"
+DEFAULT_TARGET = 1e-3
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """Overrides of settings that otherwise converge by themselves."""
+
+    mesh: int | None = None
+    sigma_mesh: int | None = None
+    frequencies: int | None = None
+
+
+@dataclass(frozen=True)
+class Dmft:
+    """The keys of the input's [dmft] table."""
+
+    solver: str = "hirsch-fye"
+    slices: tuple[int, ...] | None = None
+    sweeps: int | None = None
+    chains: int = 256
+    kernel: str = "auto"
+    start: str = "mixed"
+    seed: int = 1
+    bath_sites: int | None = None
+    target_error: float | None = None
+    max_iterations: int = 40
+    max_sweeps: int = 10**9
+
+    @property
+    def target(self) -> float:
+        """The relative error to reach. Fixed sweeps have none unless the user names one."""
+        if self.target_error is not None:
+            return self.target_error
+        return np.inf if self.sweeps and self.solver == "hirsch-fye" else DEFAULT_TARGET
+
+
+@dataclass(frozen=True)
+class Point:
+    """One calculation. The band, U and T share one energy unit."""
+
+    method: str
+    band: Band
+    U: float
+    n: float
+    T: float
+    numerics: Numerics = Numerics()
+    dmft: Dmft = Dmft()
+
+
+class Data(NamedTuple):
+    """An array whose unit is the energy unit to the power `power`."""
+
+    values: np.ndarray
+    power: int = 0
+
+
+@dataclass
+class Result:
+    """The answer at one point. NaN marks a number that does not apply.
+
+    `arrays` holds what lies behind the numbers. `state` is what a DMFT run needs to go on, in units of
+    the largest hopping.
+    """
+
+    hall: float = np.nan
+    hall_error: float = np.nan
+    mu: float = np.nan
+    mu_error: float = np.nan
+    kinetic_energy: float = np.nan
+    kinetic_energy_error: float = np.nan
+    double_occupancy: float = np.nan
+    double_occupancy_error: float = np.nan
+    iterations: float = np.nan
+    sweeps: float = np.nan
+    status: str = OK
+    warning: str = ""
+    arrays: dict[str, Data] = field(default_factory=dict, repr=False)
+    state: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where a method runs.
+
+    A long method resumes from `state`. Its leader calls `pulse` several times a second with a function
+    that takes a snapshot and with the fraction done; `pulse` may save the snapshot and raise Stopped.
+    """
+
+    team: Team
+    state: dict[str, np.ndarray] = field(default_factory=dict)
+    pulse: Callable[[Callable[[], Result], float], None] = lambda snapshot, done: None
+
+
+def error_scale(hall: float) -> float:
+    """Relative errors of the Hall coefficient refer to this."""
+    return max(abs(hall), 1.0)

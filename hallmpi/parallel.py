@@ -1,0 +1,150 @@
+"""Ranks that work on one point together. This is the only module that imports mpi4py."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import time
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from numpy.linalg import LinAlgError
+
+from .errors import InputError, NumericalError, Stopped
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+# These travel to every rank of a team, which all raise them. Any other exception aborts the job.
+SHARED_ERRORS = (InputError, NumericalError, LinAlgError, Stopped)
+CACHE_ENTRIES = 24
+
+
+def share_of(count: int, rank: int, size: int) -> range:
+    """Return the items that `rank` takes when `size` ranks split `count` of them."""
+    return range(-(-count * rank // size), -(-count * (rank + 1) // size))
+
+
+def _attempt(work: Callable[[], T]) -> T | Exception:
+    try:
+        return work()
+    except SHARED_ERRORS as error:
+        return error
+
+
+def _unwrap(outcome: T | Exception) -> T:
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+class Team:
+    """A communicator, or a lone process if `comm` is None. Rank 0 leads. All methods are collective."""
+
+    def __init__(self, comm: Intracomm | None = None) -> None:
+        self.comm = comm
+        self.rank = comm.rank if comm is not None else 0
+        self.size = comm.size if comm is not None else 1
+        self.interrupted: Callable[[], bool] = lambda: False
+        self._cache: dict[Hashable, Any] = {}
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def lead(self, work: Callable[[], T]) -> T:
+        """Do `work` on the leader, and give every rank its result or its error."""
+        if self.comm is None or self.size == 1:
+            return work()
+        return _unwrap(self.comm.bcast(_attempt(work) if self.leads else None))
+
+    def deal(self, work: Callable[[], Sequence[T] | None]) -> T | None:
+        """Like `lead`, but each rank gets only its own entry of the result."""
+        if self.comm is None or self.size == 1:
+            hands = work()
+            return hands[0] if hands else None
+        outcome = _attempt(work) if self.leads else None
+        cards: Any = outcome if isinstance(outcome, Sequence) else [outcome] * self.size
+        return _unwrap(self.comm.scatter(cards))
+
+    def gather(self, value: T) -> list[T]:
+        """Return every rank's value on the leader, and an empty list elsewhere."""
+        if self.comm is None or self.size == 1:
+            return [value]
+        return self.comm.gather(value) or []
+
+    def each(self, work: Callable[[], T]) -> list[T]:
+        """Do `work` on every rank, and give every rank all results, or the first error."""
+        if self.comm is None or self.size == 1:
+            return [work()]
+        return [_unwrap(outcome) for outcome in self.comm.allgather(_attempt(work))]
+
+    def sum(self, term: Callable[[Any], T], items: Sequence[Any]) -> T:
+        """Split the items over the ranks, and add their terms in an order that no rank count changes."""
+
+        def own_terms() -> list[T]:
+            terms = []
+            for index in share_of(len(items), self.rank, self.size):
+                if self.interrupted():
+                    raise Stopped
+                terms.append(term(items[index]))
+            return terms
+
+        def add() -> T:
+            return functools.reduce(operator.add, (term for part in parts for term in _unwrap(part)))
+
+        parts = self.gather(_attempt(own_terms))
+        return self.lead(add)
+
+    def remember(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Cache collective work. The cache belongs to the team, so all its ranks hit or miss together."""
+        value = self._cache.pop(key) if key in self._cache else work()
+        self._cache[key] = value
+        if len(self._cache) > CACHE_ENTRIES:
+            del self._cache[next(iter(self._cache))]
+        return value
+
+    def split(self, colour: int) -> Team:
+        if self.comm is None:
+            return Team()
+        return Team(self.comm.Split(colour, self.rank))  # type: ignore[arg-type]
+
+    def free(self) -> None:
+        if self.comm is not None:
+            self.comm.Free()
+
+    def wait_for_all(self, meanwhile: Callable[[], object]) -> None:
+        """A barrier that sleeps, so that idle ranks leave their cores to the busy ones."""
+        if self.comm is None:
+            return
+        request, pause = self.comm.Ibarrier(), 1e-4
+        while not request.Test():
+            meanwhile()
+            time.sleep(pause)
+            pause = min(1.5 * pause, 0.02)
+
+    def abort(self, status: int) -> None:
+        if self.comm is not None and self.size > 1:
+            self.comm.Abort(status)
+
+
+def world() -> Team:
+    """Start MPI, and return all ranks of the job."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
+            "Load your cluster's MPI module, or run `pip install mpich`."
+        ) from None
+    return Team(MPI.COMM_WORLD)
+
+
+def library() -> str:
+    """Name the MPI library in use."""
+    from mpi4py import MPI
+
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
