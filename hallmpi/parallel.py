@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from numpy.linalg import LinAlgError
 
-from .errors import InputError, NumericalError, Stopped
+from .errors import InputError, Stopped
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # These travel to every rank of a team, which all raise them. Any other exception aborts the job.
-SHARED_ERRORS = (InputError, NumericalError, LinAlgError, Stopped)
+SHARED_ERRORS = (InputError, ArithmeticError, LinAlgError, Stopped)
 CACHE_ENTRIES = 24
 
 

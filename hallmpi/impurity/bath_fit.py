@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..errors import NumericalError
 from ..matsubara import Grid, graded_energies
 from .anderson import Poles
 
@@ -11,6 +12,15 @@ from .anderson import Poles
 def split(values: np.ndarray) -> np.ndarray:
     """Stack the real parts on the imaginary ones."""
     return np.concatenate([values.real, values.imag])
+
+
+def nonnegative_fit(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    from scipy.optimize import nnls
+
+    try:
+        return nnls(design, target, maxiter=20_000)[0]
+    except (ValueError, RuntimeError) as error:
+        raise NumericalError(f"a pole fit broke down ({error})") from None
 
 
 class BathFitter:
@@ -28,7 +38,9 @@ class BathFitter:
 
     def misfit(self, bath: Poles, target: np.ndarray) -> float:
         """Return the weighted rms difference, relative to the target."""
-        return float(np.linalg.norm(self.metric * (bath(self.iw) - target)) / np.linalg.norm(self.metric * target))
+        return float(
+            np.linalg.norm(self.metric * (bath(self.iw) - target)) / np.linalg.norm(self.metric * target)
+        )
 
     def parameters(self, bath: Poles) -> np.ndarray:
         angles = np.arcsin(np.clip((bath.energies - self.centre) / self.radius, -0.9999, 0.9999))
@@ -43,7 +55,9 @@ class BathFitter:
         count, bath = len(parameters) // 2, self.bath(parameters)
         kernel = 1 / (self.iw[:, None] - bath.energies)
         shift = kernel * kernel * (bath.weights * self.radius * np.cos(parameters[:count]))
-        return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1))
+        return split(
+            self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1)
+        )
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
         from scipy.optimize import leastsq
@@ -52,7 +66,13 @@ class BathFitter:
             return split(self.metric * (self.bath(parameters)(self.iw) - target))
 
         found = leastsq(
-            residual, self.parameters(start), Dfun=self.tangent, full_output=True, ftol=1e-7, xtol=1e-11, maxfev=200
+            residual,
+            self.parameters(start),
+            Dfun=self.tangent,
+            full_output=True,
+            ftol=1e-7,
+            xtol=1e-11,
+            maxfev=200,
         )
         return self.bath(found[0])
 
@@ -61,19 +81,19 @@ class BathFitter:
         starts = [self._from_spectrum(target, sites)]
         if previous is not None and len(previous.energies) == sites:
             starts.append(previous)
-        return min((self.refine(target, start) for start in starts), key=lambda bath: self.misfit(bath, target))
+        return min(
+            (self.refine(target, start) for start in starts), key=lambda bath: self.misfit(bath, target)
+        )
 
     def _from_spectrum(self, target: np.ndarray, sites: int) -> Poles:
         """Fit many poles at fixed energies, then merge or split neighbours until `sites` are left."""
-        from scipy.optimize import nnls
-
         scale = max(min(self.T, 1.0), 0.02)
         energies = graded_energies(scale, abs(self.centre) + self.radius, 0.1)
         energies = np.union1d(energies, self.centre + self.radius * np.linspace(-0.99, 0.99, 21))
         energies = energies[np.abs(energies - self.centre) < self.radius]
         design = split(self.metric[:, None] / (self.iw[:, None] - energies))
         norms = np.linalg.norm(design, axis=0)
-        weights = nnls(design / norms, split(self.metric * target), maxiter=5000)[0] / norms
+        weights = nonnegative_fit(design / norms, split(self.metric * target)) / norms
         if not weights.any():
             weights[np.argmin(np.abs(energies))] = 1e-6
         energies, weights = energies[weights > 0], weights[weights > 0]

@@ -26,7 +26,9 @@ def instruction_set() -> str:
     available = cpu.instruction_sets()
     chosen = os.environ.get("HALLMPI_SIMD") or available[0]
     if chosen not in available:
-        raise InputError(f"HALLMPI_SIMD={chosen} does not run on this CPU. Choose from {', '.join(available)}.")
+        raise InputError(
+            f"HALLMPI_SIMD={chosen} does not run on this CPU. Choose from {', '.join(available)}."
+        )
     return chosen
 
 
@@ -62,12 +64,17 @@ class Sampling:
     global_moves: bool
 
     @classmethod
-    def plan(cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = 2**30) -> Sampling:
+    def plan(
+        cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = 2**30
+    ) -> Sampling:
         """Choose the kernel, its stabilisation, and how often it measures."""
         beta, U = impurity.beta, impurity.U
         # The field couples to n_up - n_down, which leaves U / 2 to the level.
         weiss = dressed_level(U / 2 - impurity.mu, impurity.bath)
-        poles, coupling = len(weiss.energies), float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2)))
+        poles, coupling = (
+            len(weiss.energies),
+            float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2))),
+        )
         spread = max(weiss.energies[-1], 0) - min(weiss.energies[0], 0) + U / 2
         segments = int(min(np.ceil(beta * spread / SEGMENT_EXPONENT), slices))
         if kernel == "auto":
@@ -104,6 +111,11 @@ class Chains:
             fields[:: 2 if start == "mixed" else 1] = 1
         random = streams.generate_state(4 * count, np.uint64).reshape(count, 4)
         return cls(fields, random, np.zeros((count, slices + dense.EXTRA_COLUMNS)))
+
+    def cleared(self, measuring: bool) -> Chains:
+        """Return these chains with zero sums. Idle chains have none, which keeps checkpoints small."""
+        count, slices = self.fields.shape
+        return Chains(self.fields, self.random, np.zeros((count, (slices + dense.EXTRA_COLUMNS) * measuring)))
 
     def __getitem__(self, which: slice) -> Chains:
         return Chains(self.fields[which], self.random[which], self.sums[which])

@@ -30,7 +30,7 @@ class Task:
 
     @classmethod
     def fresh(cls, chains: Chains, warm_up: int, blocks: int) -> Task:
-        chains.sums[:] = 0
+        chains = chains.cleared(measuring=blocks > 0)
         bundles = len(chains.fields) // BUNDLE
         return cls(chains, warm_up, blocks, np.zeros(bundles, np.int64), np.zeros(bundles))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..matsubara import Grid, graded_energies, time_kernel
 from .anderson import Impurity, Poles, dressed_level
+from .bath_fit import nonnegative_fit
 
 CUT = 1e-7
 END_WEIGHT = 1e4  # G(0) and G(beta) are the density, which the remainder must keep
@@ -64,7 +65,9 @@ class PoleFitter:
         design = root_weight[:, None] * time_kernel(position * beta / slices, energies, beta)
         u, s, v = np.linalg.svd(design, full_matrices=False)
         keep = s > CUT
-        from_nodes = (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
+        from_nodes = (
+            (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
+        )
         order = min(4, slices + 1)
         first = np.clip(position.astype(int) - 1, 0, slices + 1 - order)
         matrix = np.zeros((slices + 1, len(self.grid.iw)), complex)
@@ -78,8 +81,6 @@ class PoleFitter:
 
         `near` is an estimate of G on the grid's frequencies, about which the fit is linearised.
         """
-        from scipy.optimize import nnls
-
         iw, beta = self.grid.iw, self.grid.beta
         filling = float(np.clip(-g_tau[-1], 1e-12, 1 - 1e-12))
         hartree, total = impurity.U * filling, impurity.U**2 * filling * (1 - filling)
@@ -91,14 +92,18 @@ class PoleFitter:
         # The weights add up to one, so the target can move into the columns; the last row fixes the sum.
         design = total * (response @ (1 / (iw[:, None] - energies))).real - target[:, None]
         design = np.vstack([design / max(np.abs(design).max(), 1e-300), np.ones(len(energies))])
-        shares = nnls(design, np.eye(1, len(design), len(design) - 1)[0], maxiter=5000)[0]
+        shares = nonnegative_fit(design, np.append(np.zeros(len(g_tau)), 1))
         best = Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
 
         def misfit(poles: Poles) -> float:
-            return float(np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau))
+            return float(
+                np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau)
+            )
 
         tolerance = np.hypot(misfit(best), np.linalg.norm(error))
-        return SelfEnergy(hartree, next(poles for poles in _gauss_rules(best) if not misfit(poles) > tolerance))
+        return SelfEnergy(
+            hartree, next(poles for poles in _gauss_rules(best) if not misfit(poles) > tolerance)
+        )
 
     def transform(
         self, impurity: Impurity, g_tau: np.ndarray, error: np.ndarray, near: np.ndarray, passes: int = 2

@@ -5,13 +5,12 @@ They work in units of the largest hopping and without the on-site energy; this m
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from .. import limits
-from ..errors import NumericalError
 from ..model import OK, Context, Data, Point, Result
 from ..parallel import Team
 from . import asymptotes, dmft, local, perturbation
@@ -44,7 +43,9 @@ def _converted(result: Result, scale: float, before: float, after: float) -> Res
     converted = replace(result)
     for name in ("mu", "mu_error", "kinetic_energy", "kinetic_energy_error"):
         setattr(converted, name, convert(name, getattr(result, name), 1))
-    converted.arrays = {name: Data(np.asarray(convert(name, *data)), data.power) for name, data in result.arrays.items()}
+    converted.arrays = {
+        name: Data(np.asarray(convert(name, *data)), data.power) for name, data in result.arrays.items()
+    }
     return converted
 
 
@@ -69,6 +70,22 @@ def objection(point: Point) -> str | None:
     return None
 
 
+def warning(point: Point) -> str:
+    """Say why the method may mislead at this point."""
+    reduced = _reduced(point)
+    if point.method == "perturbation" and reduced.band.width * (1 + 1e-9) < reduced.U:
+        return "U exceeds the bandwidth, where second order is not reliable"
+    if point.method in asymptotes.METHODS and reduced.band.width > reduced.T:
+        return "T is below the bandwidth, where this asymptote is only a guide"
+    if point.method == "dmft" and point.dmft.solver == "hirsch-fye" and point.U:
+        return time_step.warning(reduced)
+    return ""
+
+
+def warnings(points: Iterable[Point]) -> list[str]:
+    return list(dict.fromkeys(f"{point.method}: {text}" for point in points if (text := warning(point))))
+
+
 def solve(point: Point, context: Context) -> Result:
     """Compute one point. Numerical trouble ends up in the result's status."""
 
@@ -78,11 +95,11 @@ def solve(point: Point, context: Context) -> Result:
     try:
         with np.errstate(all="ignore"):
             result = METHODS[point.method](_reduced(point), replace(context, pulse=pulse))
-    except (NumericalError, np.linalg.LinAlgError) as error:
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
         return Result(status=f"failed: {error}")
     if result.status == OK and not np.isfinite(result.hall):
         result.status = "failed: the Hall coefficient is not finite"
-    return _in_user_units(point, result)
+    return _in_user_units(point, replace(result, warning=warning(point)))
 
 
 def density_of_states(point: Point, result: Result, team: Team) -> dict[str, Data]:
@@ -91,15 +108,19 @@ def density_of_states(point: Point, result: Result, team: Team) -> dict[str, Dat
     return _in_user_units(point, Result(arrays=arrays)).arrays
 
 
-def occupation_on_mesh(point: Point, result: Result, mesh: int, team: Team) -> Callable[[range], np.ndarray]:
-    """Return a function that gives n_k on rows of the mesh. Only building it is collective."""
-    reduced, answer = _reduced(point), _in_reduced_units(point, result)
+def on_mesh(point: Point, result: Result, mesh: int, team: Team) -> dict[str, Callable[[range], np.ndarray]]:
+    """Return functions that give k-resolved quantities on rows of the mesh. Only this call is collective."""
+    reduced, answer, band = _reduced(point), _in_reduced_units(point, result), point.band
 
     def energies(rows: range) -> np.ndarray:
         return reduced.band.terms(mesh, rows)[0]
 
-    if point.method == "perturbation":
-        sigma = perturbation.self_energy(reduced, answer, team)
-        return lambda rows: sigma.occupation(energies(rows), rows)
-    occupation = dmft.occupation if point.method == "dmft" else local.occupation
-    return lambda rows: occupation(reduced, answer, energies(rows))
+    quantities = {"energy": lambda rows: band.on_site + band.scale * energies(rows)}
+    if point.method != "perturbation":
+        occupation = dmft.occupation if point.method == "dmft" else local.occupation
+        return quantities | {"n_k": lambda rows: occupation(reduced, answer, energies(rows))}
+    sigma = perturbation.self_energy(reduced, answer, team)
+    return quantities | {
+        "n_k": lambda rows: sigma.occupation(energies(rows), rows),
+        "sigma": lambda rows: band.scale * sigma.at_first_frequency(mesh, rows),
+    }

@@ -28,5 +28,4 @@ def solve(point: Point, context: Context) -> Result:
     hall /= n * (2 - n) if point.method == "free-high-T" else 2 * doping * (1 - doping)
     if point.method == "t-J":
         hall *= (1 + doping) / 2
-    warning = "T is below the bandwidth, where this asymptote is only a guide" * (point.band.width > point.T)
-    return Result(hall=hall, hall_error=0.0, warning=warning)
+    return Result(hall=hall, hall_error=0.0)

@@ -70,11 +70,20 @@ class SecondOrder:
     def zone_sums(self) -> ZoneSums:
         def part(rows: range) -> np.ndarray:
             terms = self.point.band.terms(self.mesh, rows)
-            weighted = (self.occupation(terms[0], rows) - self.point.n / 2) * row_weights(self.mesh, rows)[:, None]
+            weighted = (self.occupation(terms[0], rows) - self.point.n / 2) * row_weights(self.mesh, rows)[
+                :, None
+            ]
             return np.array([weighted.sum(), *np.tensordot(terms, weighted, 2)[[1, 2, 3, 4, 0]]])
 
-        total = self.team.sum(lambda block: np.sum([*map(part, chunks(block, 2 * self.mesh))], 0), self.blocks)
+        total = self.team.sum(
+            lambda block: np.sum([*map(part, chunks(block, 2 * self.mesh))], 0), self.blocks
+        )
         return ZoneSums(total[0] + self.point.n / 2, *total[1:])
+
+    def at_first_frequency(self, mesh: int, rows: range) -> np.ndarray:
+        """Return Sigma(k, i pi T) on rows of any mesh, with its Hartree term."""
+        real, imaginary = Harmonics(self.harmonics.reach, mesh).to_zone(self.on_sites[0] * self.share, rows)
+        return self.point.n * self.point.U / 2 + real + 1j * imaginary
 
     def on_frequencies(self, omega: np.ndarray) -> np.ndarray:
         """Return Sigma(r, i omega) at any Matsubara frequencies, shaped (omega, n1, n2)."""
@@ -88,7 +97,11 @@ class SecondOrder:
         average = sigma[centre] + self.point.n * self.point.U / 2
         sigma[centre] = 0
         real, imaginary = (np.sqrt(np.tensordot(part**2, self.share, 2)) for part in (sigma.real, sigma.imag))
-        return {"omega": Data(omega, 1), "sigma": Data(average, 1), "sigma_std": Data(real + 1j * imaginary, 1)}
+        return {
+            "omega": Data(omega, 1),
+            "sigma": Data(average, 1),
+            "sigma_std": Data(real + 1j * imaginary, 1),
+        }
 
 
 def _ladder(point: Point) -> list[Numerics]:
@@ -130,10 +143,7 @@ def solve(point: Point, context: Context) -> Result:
             arrays=sigma.statistics(),
         )
 
-    result = converge(evaluate, _ladder(point), point.numerics, TOLERANCE)
-    if point.band.width * (1 + 1e-9) < point.U:
-        result.warning = "U exceeds the bandwidth, where second order is not reliable"
-    return result
+    return converge(evaluate, _ladder(point), point.numerics, TOLERANCE)
 
 
 def self_energy(point: Point, result: Result, team: Team) -> SecondOrder:

@@ -101,7 +101,9 @@ class Ladder:
     def _estimate(self) -> tuple[np.ndarray, np.ndarray]:
         """Twice the change from the next smaller bath; two sizes may agree by chance, hence the misfit."""
         state, values = self.state, self.state.history[-1, 3:7]
-        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.in_gap) + abs(state.unsettled)
+        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.in_gap) + abs(
+            state.unsettled
+        )
         smaller = state.levels[state.levels[:, 0] < len(state.bath.energies)]
         if not len(smaller):
             return values, np.full(len(values), np.nan)

@@ -65,7 +65,11 @@ def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[
             )  # fmt: skip
         hybridisation = equations.lattice(iw + mu - sigma)[1]
         previous, x = x, equations.unknowns(mu, hybridisation)
-        bath = fitter.refine(hybridisation, bath) if bath and iteration % 4 else fitter.fit(hybridisation, sites, bath)
+        bath = (
+            fitter.refine(hybridisation, bath)
+            if bath and iteration % 4
+            else fitter.fit(hybridisation, sites, bath)
+        )
         if iteration > 1 and np.linalg.norm(x - previous) < 0.03 * min(point.T, 1):
             break
         sigma = sigma + (0.7 if iteration > 8 else 1) * (iw + mu - _evaluate(equations, x, bath).zeta - sigma)

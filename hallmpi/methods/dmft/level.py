@@ -37,7 +37,7 @@ class Average:
     count: int
     sweeps: float
     x: np.ndarray
-    x_noise: np.ndarray
+    x_noise: float
     observables: np.ndarray
     noise: np.ndarray
     correction: np.ndarray
@@ -46,9 +46,10 @@ class Average:
         share = other.sweeps / (self.sweeps + other.sweeps)
         arrays = {
             name: (1 - share) * getattr(self, name) + share * getattr(other, name)
-            for name in ("x", "x_noise", "observables", "noise", "correction")
+            for name in ("x", "observables", "noise", "correction")
         }
-        return Average(self.count + other.count, self.sweeps + other.sweeps, **arrays)
+        x_noise = float(np.hypot((1 - share) * self.x_noise, share * other.x_noise))
+        return Average(self.count + other.count, self.sweeps + other.sweeps, x_noise=x_noise, **arrays)
 
     @property
     def error(self) -> np.ndarray:
@@ -76,13 +77,15 @@ class Level:
     history: np.ndarray = _zeros(0, 11)
 
     @classmethod
-    def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
+    def start(
+        cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray
+    ) -> Level:
         point, settings = equations.point, equations.point.dmft
         place = zlib.crc32(f"{point.U:.10g} {point.n:.10g} {point.T:.10g}".encode())
         seed = np.random.SeedSequence(settings.seed, spawn_key=(place, slices))
         task = Task.fresh(Chains.start(settings.chains, slices, seed, settings.start), 0, 0)
-        nothing, unknown = np.zeros((settings.chains, 1)), np.full(len(OBSERVABLES), np.inf)
-        average = Average(0, 0.0, newton.x, nothing, np.zeros(len(OBSERVABLES)), nothing, unknown)
+        nothing, zeros = np.zeros((settings.chains, 1)), np.zeros(len(OBSERVABLES))
+        average = Average(0, 0.0, newton.x, 0.0, zeros, nothing, zeros)
         level = cls(slices, newton.restarted(), bath, sigma, task, average, SelfEnergy(0.0, bath))
         if settings.sweeps:
             level.longest_block = max(1, settings.sweeps // settings.chains // 2)
@@ -92,7 +95,9 @@ class Level:
         return equations.impurity(self.newton.x[0], self.bath)
 
     def sampling(self, equations: Equations) -> Sampling:
-        plan = Sampling.plan(self.impurity(equations), self.slices, equations.point.dmft.kernel, self.longest_block)
+        plan = Sampling.plan(
+            self.impurity(equations), self.slices, equations.point.dmft.kernel, self.longest_block
+        )
         return replace(plan, segments=min(plan.segments + self.extra_segments, self.slices))
 
     def diagnostic(self, name: str) -> float:
@@ -114,7 +119,11 @@ class Level:
     def schedule(self, equations: Equations, sweeps: float) -> int:
         """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
         sampling, settings = self.sampling(equations), equations.point.dmft
-        memory = self.diagnostic("autocorrelation") if len(self.history) else 4 + equations.point.U / equations.point.T / 8
+        memory = (
+            self.diagnostic("autocorrelation")
+            if len(self.history)
+            else 4 + equations.point.U / equations.point.T / 8
+        )
         warm_up = int(np.ceil(min(3 * memory, 2000) / sampling.block))
         blocks = np.ceil(sweeps / settings.chains / sampling.block)
         if not settings.sweeps:
@@ -135,7 +144,7 @@ class Level:
             1,
             float(sweeps),
             self.newton.x + step,
-            step_noise,
+            float(np.linalg.norm(step_noise)),
             evaluation.observables + correction,
             evaluation.observable_noise + step_noise @ self.newton.response.T,
             correction,
@@ -145,15 +154,18 @@ class Level:
         if drifted:
             self.extra_segments += max(1, sampling.segments // 3)
         # An iteration has settled when its step is no longer than the noise of its two ends explains.
-        expected = np.hypot(np.linalg.norm(step_noise), np.linalg.norm(self.average.x_noise))
+        expected = np.hypot(estimate.x_noise, self.average.x_noise)
         if drifted or not np.linalg.norm(step) < min(4 * expected + 3e-6, self.newton.radius):
             self.average = replace(estimate, count=0)
         else:
             self.average = self.average + estimate if self.average.count else estimate
-        row = history_row(iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw))
+        row = history_row(
+            iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw)
+        )
         self.history = np.vstack([self.history, [*row, self.average.count]])
         self.sampled_mu, self.sampled_bath = impurity.mu, impurity.bath
         self.g_tau, self.zeta = np.array([solution.g_tau, solution.g_tau_error]), evaluation.zeta
         self.sigma_guess = iw + impurity.mu - evaluation.zeta
         self.newton.move_to(self.average.x)
         self.fit_bath(equations)
+        self.task = Task.fresh(self.task.chains, 0, 0)

@@ -61,7 +61,11 @@ class Leader:
                 raise assignment.failure
             state.levels[assignment.index].task[assignment.bundles] = assignment.task
         if state.scheduled and not any(level.task.left.any() for level in state.levels):
-            state.iteration, state.sweeps, state.scheduled = state.iteration + 1, state.sweeps + state.scheduled, 0
+            state.iteration, state.sweeps, state.scheduled = (
+                state.iteration + 1,
+                state.sweeps + state.scheduled,
+                0,
+            )
             for level in state.levels:
                 if level.task.blocks:
                     level.absorb(self.equations, self._fitter(level.slices), state.iteration)
@@ -79,13 +83,18 @@ class Leader:
 
     def _fraction_done(self) -> float:
         state = self.state
-        left = max(level.task.left.mean() / max(level.task.blocks + level.task.warm_up, 1) for level in state.levels)
+        left = max(
+            level.task.left.mean() / max(level.task.blocks + level.task.warm_up, 1) for level in state.levels
+        )
         ahead = max(self.planned, state.scheduled * (1 + max(0, 4 - state.iteration)))
         return float((state.sweeps + (1 - left) * state.scheduled) / (state.sweeps + ahead))
 
     def _estimate(self, levels: list[Level]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return the OBSERVABLES, and their errors from noise, from the time step, and from all else."""
-        slices, values = [level.slices for level in levels], np.array([lv.average.observables for lv in levels])
+        slices, values = (
+            [level.slices for level in levels],
+            np.array([lv.average.observables for lv in levels]),
+        )
         weights = time_step.extrapolation_weights(slices)
         noise = np.linalg.norm(weights[:, None] * [level.average.error for level in levels], axis=0)
         rest = report.lattice_error(self.equations, self.coarser, levels[-1].zeta, self.state.in_gap)
@@ -109,14 +118,14 @@ class Leader:
                 self.status = self._chain_trouble() or (trouble if for_target is None else OK)
                 return False
         if state.iteration >= settings.max_iterations or state.sweeps >= settings.max_sweeps:
-            self.status = f"{trouble} within max_{'sweeps' if state.sweeps >= settings.max_sweeps else 'iterations'}"
+            self.status = (
+                f"{trouble} within max_{'sweeps' if state.sweeps >= settings.max_sweeps else 'iterations'}"
+            )
             return False
         self.planned = wanted.sum()
         wanted = np.minimum(wanted, [max(GROWTH * level.average.sweeps, 1) for level in state.levels])
         wanted *= min(1, (settings.max_sweeps - state.sweeps) / wanted.sum())
         for level, sweeps in zip(state.levels, wanted, strict=True):
-            level.task.blocks = level.task.warm_up = 0
-            level.task.done[:] = 0
             if sweeps:
                 state.scheduled += level.schedule(self.equations, settings.sweeps or sweeps)
         return True
@@ -141,8 +150,14 @@ class Leader:
             return None
         wanted = np.maximum(needed - done, 0)
         finest = levels[-1]
-        if truncation[0] > 0.6 * target and not settings.slices and finest.slices <= time_step.MOST_SLICES // 2:
-            levels.append(Level.start(self.equations, 2 * finest.slices, finest.newton, finest.bath, finest.sigma_guess))
+        if (
+            truncation[0] > 0.6 * target
+            and not settings.slices
+            and finest.slices <= time_step.MOST_SLICES // 2
+        ):
+            levels.append(
+                Level.start(self.equations, 2 * finest.slices, finest.newton, finest.bath, finest.sigma_guess)
+            )
             return np.append(0 * wanted, 1)
         return wanted if wanted.any() else None
 
@@ -161,7 +176,6 @@ class Leader:
             values, *errors = self._estimate(levels)
             answer = report.result(values, np.linalg.norm(errors, axis=0))
             answer.arrays = self._arrays(levels)
-            answer.warning = time_step.warning(self.point, [level.slices for level in levels])
         answer.iterations, answer.sweeps, answer.status = self.state.iteration, self.state.sweeps, self.status
         answer.state = pack(self.state)
         return answer
@@ -170,9 +184,23 @@ class Leader:
         finest, weights = levels[-1], time_step.extrapolation_weights([level.slices for level in levels])
         impurity = self.equations.impurity(finest.sampled_mu, finest.sampled_bath)
         sigmas = np.array([level.sigma(1j * frequencies(self.point.T)) for level in levels])
-        names = ("slices", "weight", "sweeps", *OBSERVABLES, *(f"{name}_error" for name in OBSERVABLES), *DIAGNOSTICS)
+        names = (
+            "slices",
+            "weight",
+            "sweeps",
+            *OBSERVABLES,
+            *(f"{name}_error" for name in OBSERVABLES),
+            *DIAGNOSTICS,
+        )
         rows = [
-            [lv.slices, weight, lv.average.sweeps, *lv.average.observables, *lv.average.error, *lv.diagnostics]
+            [
+                lv.slices,
+                weight,
+                lv.average.sweeps,
+                *lv.average.observables,
+                *lv.average.error,
+                *lv.diagnostics,
+            ]
             for lv, weight in zip(levels, weights, strict=True)
         ]
         return {

@@ -53,7 +53,9 @@ class Newton:
         self.radius = max(length / 2, 1e-3) if after > 1.5 * before else max(self.radius, 1.5 * length)
         predicted = self.inverse @ (evaluation.residual - self.last_residual)
         overlap = moved @ predicted
-        self.inverse = self.inverse + np.outer(moved - predicted, moved @ self.inverse) / max(overlap, 0.2 * length**2)
+        self.inverse = self.inverse + np.outer(moved - predicted, moved @ self.inverse) / max(
+            overlap, 0.2 * length**2
+        )
         surprise = evaluation.observables - self.last_observables - self.response @ moved
         self.response = self.response + np.outer(surprise, moved) / length**2
 

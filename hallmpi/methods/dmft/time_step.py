@@ -13,7 +13,7 @@ MOST_LEVELS = 4
 
 
 def stiffness(point: Point) -> float:
-    """Return beta times the energy that sets the Trotter error. About this many slices are the fewest."""
+    """Return beta times the energy that sets the Trotter error."""
     return float(np.hypot(point.U, point.band.width * 5 / 9) / point.T)
 
 
@@ -21,7 +21,7 @@ def slices_for(point: Point) -> list[int]:
     """The user's choice, or L, 2L and 4L. Wide ratios amplify the noise least."""
     if point.dmft.slices:
         return sorted(point.dmft.slices)
-    fewest = 4 * int(np.ceil(stiffness(point) / 4))
+    fewest = 4 * int(np.ceil(max(stiffness(point) / 2, min(1.5 * stiffness(point), 8)) / 4))
     return [fewest, 2 * fewest, 4 * fewest]
 
 
@@ -37,12 +37,13 @@ def objection(point: Point) -> str | None:
     )
 
 
-def warning(point: Point, slices: Sequence[int]) -> str:
+def warning(point: Point) -> str:
     """Warn of a time step whose error `hall_error` does not hold, or cannot judge."""
-    if stiffness(point) <= (0.5 * slices[0] if len(slices) == 1 else 2 * slices[-MOST_LEVELS:][0]):
+    slices = slices_for(point)
+    if stiffness(point) <= (0.5 * slices[0] if len(slices) == 1 else 2.5 * slices[-MOST_LEVELS:][0]):
         return ""
     return (
-        f"the time step of {slices[0]} slices is too coarse (U dtau = {point.U / point.T / slices[0]:.2g}); "
+        f"the time step of {slices[0]} slices is too coarse, and its bias is not in hall_error; "
         "leave out `slices` to extrapolate it away"
     )
 
@@ -65,4 +66,4 @@ def truncation_error(point: Point, slices: Sequence[int], values: np.ndarray) ->
     steps = (stiffness(point) / np.array(slices[-count:])) ** 2
     last_term = (extrapolation_weights(slices, count) - extrapolation_weights(slices, count - 1)) @ values
     size = np.maximum(np.abs(values[-1]), 1) * min(point.U / 2, 1)
-    return np.hypot(0.15 * steps[0] * last_term, 5e-3 * np.prod(steps / 5) * size)
+    return np.hypot(0.05 * steps[0] * last_term, 0.08 * np.prod(steps / 20) * size)

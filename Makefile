@@ -1,0 +1,53 @@
+VENV ?= .venv
+RANKS ?= 2
+INPUT ?= inputs/na07.toml
+PYTHON_IN_VENV = $(VENV)/bin/python
+MPI = scripts/mpirun.sh $(VENV)
+
+.PHONY: run install test lint validate paper bench test-slurm test-packaging clean
+
+run: install
+	$(MPI) $(RANKS) -m hallmpi $(INPUT)
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml setup.py scripts/install.sh $(wildcard cython_ext/*)
+	scripts/install.sh $(VENV)
+
+test: install
+	$(MPI) 2 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
+	$(MPI) 3 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
+	$(PYTHON_IN_VENV) -m pytest -q --ignore tests/mpi
+
+lint: install
+	$(PYTHON_IN_VENV) -m ruff check .
+	$(PYTHON_IN_VENV) -m ruff format --check .
+	$(PYTHON_IN_VENV) -m mypy
+
+validate: install
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py
+
+# DATA=measured.csv lays a measurement over figure 9.
+paper: install
+	mkdir -p figures
+	for input in inputs/paper/*.toml; do \
+		$(MPI) $(RANKS) -m hallmpi $$input -o figures/$$(basename $$input .toml).h5 >/dev/null || exit; \
+	done
+	$(PYTHON_IN_VENV) scripts/paper_figures.py figures $(DATA)
+
+bench: install .venv-alps/installed
+	$(PYTHON_IN_VENV) -m benchmarks --alps .venv-alps $(ONLY)
+
+.venv-alps/installed:
+	python3 -m venv .venv-alps
+	.venv-alps/bin/pip install --quiet pyalps
+	touch $@
+
+test-slurm: install
+	$(PYTHON_IN_VENV) -m pytest -q -m slurm tests/test_slurm.py
+
+test-packaging: install
+	$(PYTHON_IN_VENV) -m pytest -q -m slow tests/test_packaging.py
+
+clean:
+	rm -rf build dist figures *.egg-info hallmpi/_kernels/*.so $(VENV)/installed

@@ -1,0 +1,170 @@
+"""The Python interface: one point, a whole input, and results as arrays."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from . import methods
+from .config import parse_job, read_job
+from .errors import InputError
+from .model import Context
+from .parallel import Team
+from .runner.faults import aborting
+from .storage import layout
+from .threads import user_chose_threads
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_ALONE = Team()  # keeps its zone reductions from call to call
+
+
+@dataclass(frozen=True)
+class PointResult:
+    """The numbers of one point, named as in `export`; NaN where one does not apply. Check `status`."""
+
+    hall: float
+    hall_error: float
+    mu: float
+    mu_error: float
+    kinetic_energy: float
+    kinetic_energy_error: float
+    double_occupancy: float
+    double_occupancy_error: float
+    iterations: float
+    sweeps: float
+    hall_cm3_per_C: float
+    status: str
+    warning: str
+    arrays: dict[str, np.ndarray] = field(repr=False)
+
+
+class Results:
+    """The rows of a results file, as returned by `run` and `load`. `results["hall"]` is a column."""
+
+    def __init__(self, run: layout.Run) -> None:
+        self._run = run
+        self.title: str = run.title
+        self.energy_unit: str = run.unit
+        text = {name: np.array(words, str) for name, words in layout.text_columns(run.entries).items()}
+        self._columns = text | layout.numeric_columns(run)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._run.entries)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        if column not in self._columns:
+            raise KeyError(f"no column {column!r}; there are {', '.join(self._columns)}")
+        return self._columns[column].copy()
+
+    def __repr__(self) -> str:
+        return f"<hallmpi.Results {self.title!r}: {len(self)} rows>"
+
+    def select(self, **values: str | float) -> Results:
+        """Return the rows whose columns have these values, as in `select(method="dmft", U=4)`."""
+        keep = np.ones(len(self), bool)
+        for column, value in values.items():
+            keep &= (
+                self[column] == value if isinstance(value, str) else np.isclose(self[column], value, 1e-9, 0)
+            )
+        chosen = Results(replace(self._run, entries=[self._run.entries[row] for row in np.flatnonzero(keep)]))
+        chosen._columns = {name: column[keep] for name, column in self._columns.items()}
+        return chosen
+
+    def arrays(self, row: int = 0) -> dict[str, np.ndarray]:
+        """Read what lies behind one row: Sigma, G, the poles, the iterations."""
+        from .storage.reader import read_arrays
+
+        return {name: data.values for name, data in read_arrays(self._run.entries[row]).items()}
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    with contextlib.nullcontext() if user_chose_threads() else _libraries().limit(limits=1):
+        yield
+
+
+def solve(
+    method: str,
+    *,
+    n: float,
+    T: float | str,
+    U: float | str = 0.0,
+    lattice: Mapping[str, Any] | None = None,
+    dmft: Mapping[str, Any] | None = None,
+    numerics: Mapping[str, Any] | None = None,
+    comm: Intracomm | None = None,
+) -> PointResult:
+    """Compute one point, and write nothing.
+
+    `lattice`, `dmft` and `numerics` take the keys of the input's tables; the default lattice is the
+    paper's, t = t' = -1. With `comm`, all its ranks must call, and all get the result.
+
+    >>> round(solve("free", n=1.54, T=1).hall, 5)
+    2.44574
+    """
+    document = {
+        "lattice": {"t": -1.0} if lattice is None else lattice,
+        "dmft": dmft or {},
+        "numerics": numerics or {},
+        "scan": {"methods": method, "U": U, "n": n, "T": T},
+    }
+    team = _ALONE if comm is None else Team(comm)
+    with aborting(team), _one_blas_thread():
+        entry, *others = team.lead(lambda: parse_job(document, "hallmpi.solve", Path()).entries())
+        if others:
+            raise InputError("hallmpi.solve computes one point. Loop over the values, or use hallmpi.run.")
+        result = methods.solve(entry.point, Context(team))
+    return PointResult(
+        **{name: float(getattr(result, name)) for name in layout.VALUES},
+        hall_cm3_per_C=result.hall * entry.settings.bulk_scale,
+        status=result.status,
+        warning=result.warning,
+        arrays={name: data.values for name, data in result.arrays.items()},
+    )
+
+
+def run(
+    input: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    fresh: bool = False,
+    progress: bool = False,
+    comm: Intracomm | None = None,
+) -> Results:
+    """Run or resume an input file as the command line does, and return its results."""
+    from .runner.job import Session, default_output
+    from .runner.progress import Progress
+    from .runner.stopping import Alarm
+
+    team, target = Team(comm), default_output(Path(input)) if output is None else Path(output)
+    with aborting(team):
+        job = team.lead(lambda: read_job(Path(input)))
+    with _one_blas_thread():
+        Session(job, target, team, Alarm(), Progress(quiet=not (progress and team.leads))).run(fresh)
+    return team.lead(lambda: load(target))
+
+
+def load(path: str | os.PathLike[str]) -> Results:
+    """Read a results file, finished or not."""
+    from .storage.reader import read_run
+
+    return Results(read_run(Path(path).absolute()))

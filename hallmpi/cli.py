@@ -1,0 +1,122 @@
+"""The command line: arguments and exit statuses. Heavy modules load only once they are needed."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .errors import BAD_INPUT, DONE, INTERNAL_ERROR, InputError
+from .runner.stopping import Alarm
+from .threads import default_to_one_thread
+from .version import __version__
+
+OVERVIEW = """\
+other commands (each has its own --help):
+  show FILE.h5              a table for people
+  export FILE.h5            CSV on standard output
+  plot FILE.h5 [-o DIR]     PNG and PDF figures
+  fit DATA.csv INPUT.toml   fit t to a measured R_H(T)
+  examples [DIR]            copy the example inputs
+  doctor                    check MPI, HDF5, BLAS and the kernels
+
+exit status: 0 done; 1 internal error; 2 bad input or set-up; 3 some point failed or did not
+converge; 75 stopped early, and resumes if you run the same command again."""
+COMMANDS = {
+    "show": "Print a results file as a table.",
+    "export": "Write a results file as CSV to standard output.",
+    "plot": "Draw a results file as PNG and PDF figures.",
+    "fit": "Fit the hopping t to a measured table of R_H against T.",
+    "examples": "Copy the example inputs into a folder.",
+    "doctor": "Report on MPI, HDF5, BLAS and the kernels, and try them out.",
+}
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parser(command: str) -> argparse.ArgumentParser:
+    if command == "run":
+        parser = _Parser(
+            "hallmpi",
+            description="The high-frequency Hall coefficient of the Hubbard model.",
+            epilog=OVERVIEW,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        parser.add_argument("input", type=Path, metavar="INPUT.toml")
+        parser.add_argument(
+            "-o", "--output", type=Path, metavar="FILE.h5", help="default: the input's stem + .h5"
+        )
+        parser.add_argument(
+            "--check", action="store_true", help="validate and list the work without doing it"
+        )
+        parser.add_argument("--fresh", action="store_true", help="discard what the output holds")
+        parser.add_argument(
+            "--wall-time", metavar="HH:MM:SS", help="checkpoint and exit 75 before this has passed"
+        )
+        parser.add_argument("--version", action="version", version=f"hallmpi {__version__}")
+        return parser
+    parser = _Parser(f"hallmpi {command}", description=COMMANDS[command], allow_abbrev=False)
+    if command in ("show", "export", "plot"):
+        parser.add_argument("file", type=Path, metavar="FILE.h5")
+    if command == "examples":
+        parser.add_argument(
+            "folder", type=Path, nargs="?", default=Path("inputs"), metavar="DIR", help="default: inputs"
+        )
+    if command == "fit":
+        parser.add_argument("data", type=Path, metavar="DATA.csv")
+        parser.add_argument("input", type=Path, metavar="INPUT.toml", help="gives the lattice, n and U")
+        parser.add_argument("--T-min", metavar="KELVIN", help="fit from this temperature")
+        parser.add_argument("--T-max", metavar="KELVIN", help="fit up to this temperature")
+        parser.add_argument("--T-unit", metavar="UNIT", help="K, if the header does not say")
+        parser.add_argument(
+            "--hall-unit", metavar="UNIT", help="cm3/C, m3/C or mm3/C, if the header does not say"
+        )
+        parser.add_argument("--columns", metavar="T,R[,ERROR]", help="column numbers, from 1")
+        parser.add_argument(
+            "--decimal", choices=("point", "comma"), help="the decimal mark, if it is ambiguous"
+        )
+        parser.add_argument("--scan", metavar="NAME", help="the scan that gives n and U")
+    if command in ("plot", "fit"):
+        parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the figures")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    command = words.pop(0) if words and words[0] in COMMANDS else "run"
+    alarm = Alarm()
+    if command == "run" and "--check" not in words:
+        alarm.catch_signals()
+    default_to_one_thread()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    from . import commands
+
+    try:
+        if command in ("run", "doctor"):
+            return commands.under_mpi(command, lambda: _parser(command).parse_args(words), alarm)
+        if any(os.environ.get(name, "0") != "0" for name in RANK_VARIABLES):
+            return DONE
+        getattr(commands, command)(_parser(command).parse_args(words))
+        sys.stdout.flush()
+        return DONE
+    except InputError as error:
+        print(f"hallmpi: {error}", file=sys.stderr, flush=True)
+        return BAD_INPUT
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except Exception:
+        from .runner.faults import internal_error
+
+        print(internal_error(0), file=sys.stderr, flush=True)
+        return INTERNAL_ERROR

@@ -1,0 +1,138 @@
+"""What each command does, once its arguments are parsed."""
+
+from __future__ import annotations
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
+from .runner.progress import Progress
+from .runner.stopping import Alarm, parse_duration
+
+if TYPE_CHECKING:
+    from .parallel import Team
+    from .storage.layout import Run
+
+
+def under_mpi(command: str, parse: Callable[[], Namespace], alarm: Alarm) -> int:
+    """Run `run` or `doctor` on all ranks. Rank 0 alone reads the arguments, and alone complains."""
+    from . import parallel
+    from .runner.faults import aborting, refuse_foreign_launcher
+
+    if {"-h", "--help", "--version"} & set(sys.argv):
+        parse()
+    world = parallel.world()
+    refuse_foreign_launcher(world)
+    try:
+        with aborting(world):
+            arguments = world.lead(parse)
+            if command == "run":
+                return _run(arguments, world, alarm)
+            from .doctor import examine
+
+            return examine(world)
+    except InputError as error:
+        if world.leads:
+            print(f"hallmpi: {error}", file=sys.stderr, flush=True)
+        world.wait_for_all(lambda: None)
+        return BAD_INPUT
+
+
+def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
+    from .config import read_job
+    from .model import OK
+    from .report import check, table
+    from .runner.job import Session, default_output
+    from .storage.reader import read_run
+
+    wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    job = world.lead(lambda: read_job(arguments.input))
+    output = arguments.output or default_output(arguments.input)
+    if world.lead(lambda: output.is_file() and output.samefile(arguments.input)):
+        raise InputError(f"{output}: the output would replace the input. Choose another with -o.")
+    if arguments.check:
+        world.lead(lambda: print(check.describe(job, output, arguments.fresh, world.size), flush=True))
+        return DONE
+    progress = Progress(quiet=not world.leads)
+    reason = Session(job, output, world, alarm, progress).run(arguments.fresh, wall_time)
+    if reason:
+        progress.say(f"stopped by {reason}; {output} holds the checkpoint. Run the same command to resume.")
+        return STOPPED
+
+    def conclude() -> int:
+        run, wanted = read_run(output), {entry.key for entry in job.entries()}
+        print(table.format_run(run, most_rows=400), flush=True)
+        troubled = sum(entry.result.status != OK for entry in run.entries if entry.key in wanted)
+        if troubled:
+            progress.say(f"{troubled} point(s) failed or did not converge; see their status.")
+        return NOT_CONVERGED if troubled else DONE
+
+    return world.lead(conclude)
+
+
+def _read(path: Path) -> Run:
+    from .storage.reader import read_run
+
+    run = read_run(path)
+    for note in run.notes:
+        Progress().say(f"note: {note}")
+    return run
+
+
+def show(arguments: Namespace) -> None:
+    from .report.table import format_run
+
+    print(format_run(_read(arguments.file)))
+
+
+def export(arguments: Namespace) -> None:
+    from .report.export import write_csv
+
+    run = _read(arguments.file)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_csv(run, sys.stdout)
+
+
+def plot(arguments: Namespace) -> None:
+    from .report.plots import draw_run
+
+    paths = draw_run(_read(arguments.file), arguments.output or Path(f"{arguments.file.stem}_plots"))
+    print(*paths or ["No point has a result yet, so there is nothing to draw."], sep="\n")
+
+
+def fit(arguments: Namespace) -> None:
+    from .config import read_job
+    from .report import fitting, measurements
+
+    data = measurements.read_measurements(
+        arguments.data, arguments.T_unit, arguments.hall_unit, arguments.columns, arguments.decimal
+    )
+    for note in data.notes:
+        Progress().say(f"note: {note}")
+    job = read_job(arguments.input)
+    problem = fitting.Problem.of(job, arguments.scan, data, arguments.T_min, arguments.T_max)
+    fits = problem.fit_all()
+    print(fitting.format_fits(problem, fits), flush=True)
+    print(*fitting.draw(problem, fits, arguments.output or Path(), arguments.data), sep="\n")
+
+
+def examples(arguments: Namespace) -> None:
+    from .storage.workspace import writing
+
+    checkout = Path(__file__).parent.with_name("inputs")
+    installed = Path(__file__).with_name("inputs")
+    source = installed if installed.is_dir() else checkout
+    for path in sorted(path for path in source.rglob("*") if path.suffix in (".toml", ".dat", ".csv")):
+        target = arguments.folder / path.relative_to(source)
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.exists():
+                print(f"{target} exists, and is left as it is")
+            else:
+                target.write_bytes(path.read_bytes())
+                print(target)

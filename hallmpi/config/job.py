@@ -1,0 +1,150 @@
+"""The input file as a whole."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..entry import Entry, Settings
+from ..errors import InputError
+from ..text import printable, read_text
+from . import lattice, solver
+from .scan import AXES, Scan, check_points, parse_scan
+from .table import Table, as_list
+from .units import SECONDS, measure, split_quantity
+
+OUTPUT_KEYS = ("k_resolved", "k_mesh", "density_of_states", "checkpoint_interval", "parallel")
+SECTIONS = {"lattice": lattice.KEYS, "dmft": solver.DMFT_KEYS, "numerics": solver.NUMERICS_KEYS}
+HOMES = {
+    **{key: f"[{section}]" for section, keys in {**SECTIONS, "output": OUTPUT_KEYS}.items() for key in keys},
+    **dict.fromkeys(AXES, "a [[scan]]"),
+    **dict.fromkeys(("title", "output"), "the top level"),
+}
+K_RESOLVED = ("n_k", "energy", "sigma")
+
+
+@dataclass(frozen=True)
+class Output:
+    k_resolved: tuple[str, ...] = ()
+    k_mesh: int = 128
+    density_of_states: bool = False
+    checkpoint_interval: float = 30.0
+    parallel: bool = True
+
+
+@dataclass(frozen=True)
+class Job:
+    """`unit` is the energy unit, empty for bare numbers. `notes` are remarks for the user."""
+
+    title: str
+    text: str
+    unit: str
+    scans: tuple[Scan, ...]
+    output: Output
+    notes: tuple[str, ...]
+
+    def entries(self) -> list[Entry]:
+        return [entry for scan in self.scans for entry in scan.entries()]
+
+
+def _parse_output(table: Table) -> Output:
+    wanted = table.values.get("k_resolved", False)
+    names = K_RESOLVED[: 3 * wanted] if isinstance(wanted, bool) else as_list(wanted)
+    key = "checkpoint_interval"
+    interval, unit = split_quantity(table, key, table.values.get(key, Output.checkpoint_interval))
+    interval = measure(table, key, table.values[key], SECONDS) if unit else interval
+    if interval < 0:
+        raise table.error(key, table.values[key], 'is negative. Give seconds, or a time like "5 min".')
+    return Output(
+        tuple(dict.fromkeys(table.choice("k_resolved", name, K_RESOLVED) for name in names)),
+        table.optional_whole("k_mesh", 2, limits.K_MESH) or Output.k_mesh,
+        table.flag("density_of_states", False),
+        interval,
+        table.flag("parallel", True),
+    )
+
+
+def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str = "") -> Job:
+    """Check a parsed input. `place` opens every message, and paths are relative to `folder`."""
+    top = Table(document, place, ("title", *SECTIONS, "output", "scan"), HOMES)
+    output = _parse_output(Table(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, HOMES))
+    common = {
+        name: Table(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES)
+        for name, keys in SECTIONS.items()
+    }
+    merge = {"lattice": lattice.overridden, "dmft": solver.overridden_dmft, "numerics": dict.__or__}
+    if not as_list(top.values.get("scan", [])):
+        raise InputError(f"{place}: there is nothing to compute. Add a [[scan]] with methods, U, n and T.")
+
+    scans: dict[str, Scan] = {}
+    lattices: dict[str, lattice.Lattice] = {}
+    unit, points = None, 0
+    for number, values in enumerate(as_list(top.values["scan"]), 1):
+        label = values.get("name") if isinstance(values, Mapping) else None
+        where = (
+            f'{place}: scan "{printable(label)[:60]}"'
+            if isinstance(label, str)
+            else f"{place}: scan {number}"
+        )
+        table = Table(values, where, (*AXES, *SECTIONS), HOMES)
+        name = table.text("name", f"scan{number}")
+        if name in scans:
+            raise table.error("name", name, "is used twice. Give each scan its own name.")
+        sections = dict(common)
+        for section in SECTIONS.keys() & table.values.keys():
+            own = Table(table.values[section], f"{where}: [scan.{section}]", SECTIONS[section], HOMES)
+            merged = merge[section](common[section].values, own.values)  # type: ignore[operator]
+            sections[section] = Table(merged, own.place, SECTIONS[section])
+        signature = repr(sections["lattice"].values)
+        if signature not in lattices:
+            lattices[signature] = lattice.parse_lattice(sections["lattice"], folder, unit)
+        found = lattices[signature]
+        unit = found.energies.unit
+        numerics, dmft = solver.parse_numerics(sections["numerics"]), solver.parse_dmft(sections["dmft"])
+        settings = Settings(
+            found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys
+        )
+        scans[name] = parse_scan(table, name, settings, found.energies)
+        points += scans[name].size
+        if points > limits.POINTS:
+            raise InputError(
+                f"{where}: {points} points are past the limit of {limits.POINTS}. Split the input."
+            )
+        check_points(scans[name], where)
+    notes = tuple(dict.fromkeys(note for found in lattices.values() for note in found.notes))
+    return Job(top.text("title", ""), text, unit or "", tuple(scans.values()), output, notes)
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    position = re.search(r"line (\d+), column (\d+)", message)
+    if not position:
+        return "Check the brackets and quotes."
+    line = text.split("\n")[int(position[1]) - 1]
+    shown, code = f"The line is: {printable(line.strip())[:80]}", line.split("#")[0]
+    for char in line[max(int(position[2]) - 1, 0) :][:1]:
+        if not char.isascii():
+            return (
+                f"Replace the {unicodedata.name(char, 'unusual character').lower()} with a plain one. {shown}"
+            )
+    if re.search(r"=\s*-?\d+,\d", code):
+        return f"Write a decimal point, not a comma. {shown}"
+    if re.search(r"=\s*[-\d.]*\s*[A-Za-zÅ]", code):
+        return f'Text, and a number with a unit, go in quotes, like "300 K". {shown}'
+    return shown
+
+
+def read_job(path: Path) -> Job:
+    text = read_text(path, limits.INPUT_BYTES)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {str(error)[:200]}. {_syntax_hint(text, str(error))}"
+        ) from None
+    return parse_job(document, str(path), path.parent, text)

@@ -1,0 +1,119 @@
+"""One [[scan]] of the input: the product of its methods, U, n and T."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits, methods
+from ..entry import Entry, Settings
+from ..errors import InputError
+from .table import Table, as_list
+from .units import Energies
+
+AXES = ("name", "methods", "U", "n", "T", "beta")
+WITHOUT_U = ("free", *methods.asymptotes.METHODS)
+
+Convert = Callable[[Table, str, Any], float]
+
+
+@dataclass(frozen=True)
+class Scan:
+    name: str
+    methods: tuple[str, ...]
+    U: tuple[float, ...]
+    n: tuple[float, ...]
+    T: tuple[float, ...]
+    settings: Settings
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, (self.methods, self.U, self.n, self.T)))
+
+    def entries(self) -> list[Entry]:
+        return [
+            Entry(self.name, *at, self.settings)
+            for at in itertools.product(self.methods, self.U, self.n, self.T)
+        ]
+
+
+def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[float, ...]:
+    """Expand a number, a list or a range; a list may hold ranges too. Repeated values count once."""
+    values: list[float] = []
+    for item in as_list(table.require(key, example)):
+        if len(values) > limits.POINTS:
+            raise InputError(
+                f"{table.place}: {key} has more values than the limit of {limits.POINTS} points."
+            )
+        if not isinstance(item, Mapping):
+            values.append(convert(table, key, item))
+            continue
+        span = Table(item, f"{table.place}: range of {key}", ("start", "stop", "num", "spacing"))
+        start, stop = (
+            convert(table, f"{key}.{end}", span.require(end, example)) for end in ("start", "stop")
+        )
+        num = span.whole("num", span.require("num", "10"), 1, limits.POINTS)
+        spacing = span.choice("spacing", span.values.get("spacing", "linear"), ("linear", "log"))
+        if spacing == "log" and not min(start, stop) > 0:
+            raise span.error("spacing", spacing, "needs a positive start and stop.")
+        steps = (np.geomspace if spacing == "log" else np.linspace)(start, stop, num)
+        values += [float(f"{value:.14g}") for value in steps]
+    if not values:
+        raise table.error(key, [], "is empty. Give at least one value.")
+    return tuple({f"{value:.12g}": value for value in values}.values())
+
+
+def _density(table: Table, key: str, value: Any) -> float:
+    n = table.number(key, value)
+    if not limits.DILUTION <= n <= 2 - limits.DILUTION:
+        raise table.error(
+            key,
+            value,
+            f"is outside (0, 2), or within {limits.DILUTION:g} of an end. n counts both spins per site.",
+        )
+    return n
+
+
+def parse_scan(table: Table, name: str, settings: Settings, energies: Energies) -> Scan:
+    largest = limits.ENERGY_RATIO * settings.band.scale
+
+    def energy(table: Table, key: str, value: Any) -> float:
+        number = energies.energy(table, key, value)
+        if not 0 <= number <= largest:
+            cause = "is negative" if number < 0 else f"is past the limit of {limits.ENERGY_RATIO:g} |t|"
+            raise table.error(
+                key, value, f"{cause}. Give a value from 0 up to {largest:g} {energies.unit}".strip() + "."
+            )
+        return number
+
+    def beta(table: Table, key: str, value: Any) -> float:
+        number = energies.inverse_energy(table, key, value)
+        if not number * largest >= 1:
+            raise table.error(key, value, "must be positive, and not vanishingly small. For T = 0, give T.")
+        return number
+
+    given = as_list(table.require("methods", '["free", "dmft"]'))
+    names = tuple(dict.fromkeys(table.choice("methods", method, methods.METHODS) for method in given))
+    if not names:
+        raise table.error("methods", [], f"is empty. Choose from {', '.join(methods.METHODS)}.")
+    if "T" in table and "beta" in table:
+        raise table.error("beta", table.values["beta"], "stands beside T. Give one of the two.")
+    U = (0.0,) if "U" not in table and set(names) <= set(WITHOUT_U) else _values(table, "U", "4", energy)
+    T = (
+        tuple(1 / b for b in _values(table, "beta", "1", beta))
+        if "beta" in table
+        else _values(table, "T", "1", energy)
+    )
+    return Scan(name, names, U, _values(table, "n", "1.54", _density), T, settings)
+
+
+def check_points(scan: Scan, place: str) -> None:
+    """Refuse points at which a method does not exist or is hopeless."""
+    for entry in scan.entries():
+        if reason := methods.objection(entry.point):
+            raise InputError(f"{place}: at U = {entry.U:g}, n = {entry.n:g}, T = {entry.T:g}, {reason}.")

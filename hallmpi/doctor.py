@@ -1,0 +1,53 @@
+"""`hallmpi doctor`: what this installation runs on, and whether its parts work together."""
+
+from __future__ import annotations
+
+import socket
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from . import parallel
+from .errors import BAD_INPUT, DONE
+from .impurity.anderson import Impurity, Poles
+from .impurity.chains import BUNDLE, Chains, Sampling, instruction_set
+from .parallel import Team
+from .storage.publish import has_mpio, write_and_read_back
+from .storage.writer import versions
+
+
+def _kernels_agree() -> bool:
+    impurity, sums = Impurity(1.0, 4.0, 3.0, Poles(np.array([-2.0, 0.0, 2.0]), np.ones(3))), []
+    for kernel in ("linear", "dense"):
+        chains = Chains.start(BUNDLE, 16, np.random.SeedSequence(1))
+        chains.advance(Sampling.plan(impurity, 16, kernel, longest_block=2), 4)
+        sums.append(chains.sums)
+    return bool(np.allclose(*sums, atol=1e-6))
+
+
+def examine(world: Team) -> int:
+    """Print the report on rank 0, and return the exit status."""
+    ranks = world.each(lambda: (socket.gethostname(), instruction_set(), _kernels_agree()))
+    hosts, builds, agreements = zip(*ranks, strict=True)
+    checks = {
+        "Kernel check": all(agreements),
+        "Reduction": world.sum(float, range(1000)) == 499_500,
+        "Parallel write" if has_mpio() else "Gathered write": write_and_read_back(Path(), world),
+    }
+    found, driver = versions(), "parallel (mpio)" if has_mpio() else "serial, so rank 0 gathers and writes"
+    blas = [
+        f"{info['internal_api']} {info['version']} ({info.get('architecture', 'generic')}), {info['num_threads']} thread(s)"
+        for info in threadpool_info()
+        if info["user_api"] == "blas"
+    ]
+    lines = {
+        "hallmpi": f"{found['hallmpi']} on Python {found['python']}, NumPy {found['numpy']}, SciPy {found['scipy']}",
+        "MPI": f"{parallel.library()}, mpi4py {found['mpi4py']}; {world.size} rank(s) on {len(set(hosts))} node(s)",
+        "HDF5": f"{found['hdf5']}, h5py {found['h5py']}: {driver}",
+        "BLAS": "; ".join(dict.fromkeys(blas)) or "not recognised",
+        "Kernel": f"linear in L ({', '.join(sorted(set(builds)))}), and dense on BLAS",
+        **{name: "ok" if passed else "FAILED" for name, passed in checks.items()},
+    }
+    world.lead(lambda: print(*(f"{name:<15} {text}" for name, text in lines.items()), sep="\n", flush=True))
+    return DONE if all(checks.values()) else BAD_INPUT

@@ -1,0 +1,68 @@
+"""One row of a run: a point of a scan, the settings it is computed with, and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .lattice.band import Band
+from .model import PENDING, RUNNING, Dmft, Numerics, Point, Result
+
+ELEMENTARY_CHARGE = 1.602176634e-19
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the points of a scan share. `lattice_keys` is the input that gave the band, for messages."""
+
+    band: Band
+    numerics: Numerics = Numerics()
+    dmft: Dmft = Dmft()
+    cell_volume: float | None = None  # cm^3
+    density_of_states: bool = False
+    lattice_keys: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def bulk_scale(self) -> float:
+        """R_H in cm^3/C per unit of `hall`."""
+        return self.cell_volume / ELEMENTARY_CHARGE if self.cell_volume else np.nan
+
+
+@dataclass
+class Entry:
+    """`source` is the file and row that hold the arrays, when `result` does not.
+
+    Of two stored versions of an entry, the one with the higher `revision` is the later.
+    """
+
+    scan: str
+    method: str
+    U: float
+    n: float
+    T: float
+    settings: Settings
+    result: Result = field(default_factory=lambda: Result(status=PENDING))
+    revision: int = 0
+    source: tuple[Path, int] | None = None
+
+    @property
+    def point(self) -> Point:
+        settings = self.settings
+        return Point(self.method, settings.band, self.U, self.n, self.T, settings.numerics, settings.dmft)
+
+    @property
+    def place(self) -> str:
+        return f"{self.method} {self.U:.12g} {self.n:.12g} {self.T:.12g}"
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.scan, self.place
+
+    @property
+    def finished(self) -> bool:
+        return self.result.status not in (PENDING, RUNNING)
+
+    def __str__(self) -> str:
+        return f'scan "{self.scan}", {self.method} at U = {self.U:g}, n = {self.n:g}, T = {self.T:g}'

@@ -1,0 +1,1 @@
+"""Tables, CSV, figures, and the comparison with measurements."""

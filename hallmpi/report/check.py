@@ -1,0 +1,59 @@
+"""`--check`: the points of an input, and a rough estimate of their time and memory."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import methods
+from ..config import Job
+from ..errors import InputError
+from ..runner.job import stored_run
+from ..runner.plan import duration, tasks_for, team_sizes
+from ..runner.progress import clock
+from ..runner.resume import reconcile
+from ..text import printable
+
+BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3
+
+
+def _values(values: Sequence[float]) -> str:
+    words = [f"{value:.6g}" for value in values]
+    return (
+        ", ".join(words)
+        if len(words) <= 24
+        else f"{', '.join(words[:6])}, ..., {words[-1]} ({len(words)} values)"
+    )
+
+
+def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
+    """Check all that a run checks before it computes, and write nothing."""
+    if not (output.absolute().parent.is_dir() and os.access(output.absolute().parent, os.W_OK)):
+        raise InputError(
+            f"{output}: cannot be written. Choose a folder that exists and is writable, with -o."
+        )
+    run = stored_run(job, output, fresh)
+    todo = reconcile(job, run, str(output))
+    lines, unit = [printable(job.title)] * bool(job.title), f" {job.unit}" * bool(job.unit)
+    for scan in job.scans:
+        lines += [
+            f"scan {printable(scan.name)}: {scan.size} points",
+            f"  methods  {', '.join(scan.methods)}",
+            f"  U        {_values(scan.U)}{unit}",
+            f"  n        {_values(scan.n)}",
+            f"  T        {_values(scan.T)}{unit}",
+        ]
+    costs = [task.cost for task in tasks_for(todo)]
+    memory = BASE_BYTES + BYTES_PER_POINT * len(run.entries) + max((cost.memory for cost in costs), default=0)
+    k_bytes = 8 * job.output.k_mesh**2 * len(job.output.k_resolved) * len(run.entries)
+    lines += [f"note: {printable(note)}" for note in (*job.notes, *run.notes)]
+    lines += [f"warning: {warning}" for warning in methods.warnings(entry.point for entry in todo)]
+    lines += [
+        f"The input is valid: {sum(scan.size for scan in job.scans)} points, {len(todo)} of them left to compute.",
+        f"Rough estimate: time {clock(1 + duration(costs, team_sizes(costs, ranks)))} on {ranks} rank(s), "
+        f"memory {memory / 1e6:.0f} MB per rank"
+        + f", {k_bytes / 1e6:.3g} MB of k-resolved output" * bool(k_bytes)
+        + ".",
+    ]
+    return "\n".join(lines)

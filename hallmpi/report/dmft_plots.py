@@ -1,0 +1,78 @@
+"""The figure of one DMFT point: its convergence, its extrapolation and its self-energy."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..entry import Entry
+from ..methods.dmft.time_step import MOST_LEVELS
+from . import style
+
+Arrays = dict[str, np.ndarray]
+
+
+def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
+    for number, level in enumerate(np.unique(arrays["history/level"])):
+        x, y, error = (
+            arrays[f"history/{name}"][arrays["history/level"] == level]
+            for name in ("iteration", "hall", "hall_error")
+        )
+        panel.errorbar(x, y, error, label=f"{level:.0f} {word}", capsize=2, **style.look(number))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.set(xlabel="iteration", ylabel=style.HALL, title="Convergence")
+    panel.legend()
+
+
+def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
+    x, hall = (entry.settings.band.scale / entry.T / arrays["levels/slices"]) ** 2, arrays["levels/hall"]
+    panel.errorbar(
+        x, hall, arrays["levels/hall_error"], linestyle="none", label="each $L$", capsize=2, **style.look(0)
+    )
+    if len(x) > 1:
+        used = slice(-MOST_LEVELS, None)
+        curve, fine = (
+            np.polynomial.Polynomial.fit(x[used], hall[used], len(x[used]) - 1),
+            np.linspace(0, x[used].max()),
+        )
+        panel.plot(fine, curve(fine), color="grey", linewidth=1)
+        panel.errorbar(
+            [0],
+            [entry.result.hall],
+            [entry.result.hall_error],
+            label="extrapolated",
+            capsize=2,
+            **style.look(2),
+        )
+    panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$", ylabel=style.HALL, title="Time step")
+    panel.legend()
+
+
+def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
+    hall, error = entry.result.hall, np.nan_to_num(entry.result.hall_error)
+    panel.axhspan(hall - error, hall + error, color=style.COLOURS[2], alpha=0.2, label="stated error")
+    panel.plot(arrays["levels/bath_sites"], arrays["levels/hall"], label="each bath", **style.look(0))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.set(xlabel="bath sites", ylabel=style.HALL, title="Bath size")
+    panel.legend()
+
+
+def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figure:
+    figure, (history, limit, sigma) = style.new_figure(3, title=title, width=4.4)
+    sampled = "levels/slices" in arrays
+    _convergence(history, arrays, "slices" if sampled else "bath sites")
+    (_extrapolation if sampled else _bath_sizes)(limit, entry, arrays)
+    shown = slice(
+        max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale)))
+    )
+    omega, values = arrays["omega"][shown], arrays["sigma"][shown] - entry.n * entry.U / 2
+    sigma.plot(
+        omega, values.real, label=r"Re $\Sigma - nU/2$", markevery=1 + len(omega) // 40, **style.look(0)
+    )
+    sigma.plot(omega, values.imag, label=r"Im $\Sigma$", markevery=1 + len(omega) // 40, **style.look(1))
+    suffix = f" ({unit or 'energy unit of the input'})"
+    sigma.set(xlabel=r"$\omega_n$" + suffix, ylabel=r"$\Sigma(i\omega_n)$" + suffix, title="Self-energy")
+    sigma.legend()
+    return figure

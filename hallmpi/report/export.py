@@ -1,0 +1,32 @@
+"""Results as CSV, at full precision."""
+
+from __future__ import annotations
+
+import csv
+import math
+from typing import TextIO
+
+from ..storage.layout import Run, numeric_columns, text_columns
+from ..text import printable
+
+FIRST = (
+    *("scan", "method", "U", "n", "T", "hall", "hall_error", "mu", "kinetic_energy", "double_occupancy"),
+    *("iterations", "sweeps", "status"),
+)
+
+
+def _inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(run: Run, stream: TextIO) -> None:
+    cells = {name: [*map(_inert, words)] for name, words in text_columns(run.entries).items()}
+    for name, values in numeric_columns(run).items():
+        form = int if name in ("iterations", "sweeps") else float
+        cells[name] = ["" if math.isnan(value) else repr(form(value)) for value in values]
+    names = [*FIRST, *(name for name in cells if name not in (*FIRST, "warning")), "warning"]
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(names)
+    writer.writerows(zip(*(cells[name] for name in names), strict=True))

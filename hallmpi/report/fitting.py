@@ -1,0 +1,197 @@
+"""Fitting the hopping to a measured R_H(T). All hoppings scale together; n and U stay fixed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize_scalar
+
+from .. import methods
+from ..config import Job
+from ..config.scan import Scan
+from ..errors import InputError
+from ..lattice.band import Band
+from ..model import Context, Point
+from ..parallel import Team
+from ..storage.layout import kelvin_per_unit
+from ..text import parse_number, plain, suggestion
+from . import style
+from .measurements import Measurements
+from .table import aligned, with_error
+
+MODELS = ("free", "atomic", "free-high-T", "atomic-high-T", "t-J")
+CURVE_NODES = 40
+# The factors on the input's hoppings among which the search starts.
+FACTORS = np.geomspace(1e-2, 1e2, 17)
+
+
+class Fit(NamedTuple):
+    method: str
+    factor: float
+    error: float
+    chi_squared: float  # per degree of freedom; without error bars, the variance of the residuals
+    remark: str
+
+
+def _kelvin(flag: str, text: str | None, default: float) -> float:
+    value = default if text is None else parse_number(plain(text).removesuffix("K").strip())
+    if value is None:
+        raise InputError(f"{flag} {text} is not a temperature in kelvin. Write 250, or 250K.")
+    return value
+
+
+@dataclass(frozen=True)
+class Problem:
+    scan: Scan
+    unit: str
+    data: Measurements
+    used: np.ndarray
+    context: Context = field(default_factory=lambda: Context(Team()))
+
+    @classmethod
+    def of(
+        cls, job: Job, name: str | None, data: Measurements, lowest: str | None, highest: str | None
+    ) -> Problem:
+        scans = [scan for scan in job.scans if name in (None, scan.name)]
+        if not scans:
+            raise InputError(
+                f"the input has no scan {name!r}. {suggestion(name or '', (s.name for s in job.scans))}"
+            )
+        scan = next((scan for scan in scans if len(scan.U) == len(scan.n) == 1), None)
+        if scan is None:
+            raise InputError(
+                "the fit needs a scan with a single U and a single n. Add one, or choose it with --scan."
+            )
+        if not (job.unit and scan.settings.cell_volume):
+            raise InputError('the fit needs physical units in [lattice]: t = "-10 meV", a and layer_spacing.')
+        used = (_kelvin("--T-min", lowest, 0) <= data.T) & (_kelvin("--T-max", highest, np.inf) >= data.T)
+        if np.sum(used & (data.T > 0)) < 2:
+            raise InputError(
+                f"fewer than two points lie in the range of T; the data span {data.T.min():g} to {data.T.max():g} K."
+            )
+        return cls(scan, job.unit, data, used)
+
+    @property
+    def t(self) -> float:
+        """The input's hopping: the paper's t, or else the largest one."""
+        band = self.scan.settings.band
+        return (
+            band.paper_hoppings[0] if band.paper_hoppings else max((t for _, _, t in band.hoppings), key=abs)
+        )
+
+    def _point(self, method: str, factor: float, kelvin: float) -> Point:
+        # R_H depends on ratios alone, so U and T shrink instead, and the zone reductions can be reused.
+        band = Band(
+            tuple((n1, n2, t * float(np.sign(factor))) for n1, n2, t in self.scan.settings.band.hoppings)
+        )
+        return Point(
+            method,
+            band,
+            self.scan.U[0] / abs(factor),
+            self.scan.n[0],
+            kelvin / kelvin_per_unit(self.unit) / abs(factor),
+        )
+
+    def curve(self, method: str, factor: float, kelvin: np.ndarray) -> np.ndarray:
+        """Return R_H in cm^3/C with the hoppings times `factor`. Many temperatures go through a spline."""
+        nodes, places = np.unique(kelvin, return_inverse=True)
+        many = len(nodes) > CURVE_NODES
+        if many:
+            nodes = nodes[0] + np.ptp(nodes) * np.linspace(0, 1, CURVE_NODES) ** 2
+        one_kelvin = self._point(method, factor, 1.0)
+        hall = np.array(
+            [methods.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes]
+        )
+        hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
+        return hall * self.scan.settings.bulk_scale
+
+    def fit(self, method: str) -> Fit:
+        T, hall = self.data.T[self.used], self.data.hall[self.used]
+        weights = np.ones(len(T)) if self.data.error is None else 1 / self.data.error[self.used]
+
+        def residuals(factor: float) -> np.ndarray:
+            return weights * (self.curve(method, factor, T) - hall)
+
+        if method in methods.asymptotes.METHODS:
+            slope = weights * self.curve(method, 1.0, T)
+            factor = float(slope @ slope / (slope @ (weights * hall) or 1e-300))
+            width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
+            remark = f"the law needs T well above the bandwidth, {width:.3g} K" * bool(T.min() < width / 2)
+        else:
+            factor, remark = _search(lambda factor: float(np.sum(residuals(factor) ** 2)))
+        gradient = (residuals(1.001 * factor) - residuals(0.999 * factor)) / (0.002 * factor)
+        chi_squared = float(np.sum(residuals(factor) ** 2) / (len(T) - 1))
+        # Error bars are trusted unless the scatter is larger than they allow.
+        variance = chi_squared if self.data.error is None else max(chi_squared, 1)
+        error = float(np.sqrt(variance / max(gradient @ gradient, 1e-300)))
+        return Fit(
+            method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark
+        )
+
+    def fit_all(self) -> list[Fit]:
+        return [self.fit(method) for method in MODELS if not methods.objection(self._point(method, 1.0, 1.0))]
+
+
+def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
+    """Return the best factor of either sign. A lattice with a symmetric band keeps the input's sign."""
+    best = []
+    for sign in (1, -1):
+        i = int(np.argmin(np.nan_to_num([misfit(sign * factor) for factor in FACTORS], nan=np.inf)))
+        bounds = FACTORS[max(i - 1, 0)], FACTORS[min(i + 1, len(FACTORS) - 1)]
+        found = minimize_scalar(
+            lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": 1e-7 * bounds[0]}
+        )
+        best.append((found.fun * (1 if sign > 0 else 1 + 1e-6), sign * found.x))
+    factor = min(best)[1]
+    at_edge = not FACTORS[0] * 1.01 < abs(factor) < FACTORS[-1] / 1.01
+    return float(factor), "not converged: t ran to 100 times or 1/100 of the input's" * at_edge
+
+
+def format_fits(problem: Problem, fits: list[Fit]) -> str:
+    T, weighted = problem.data.T[problem.used], problem.data.error is not None
+    rows = [
+        [
+            "model",
+            f"t/{problem.unit}",
+            f"error/{problem.unit}",
+            "chi²/dof" if weighted else "rms/(cm³/C)",
+            "remark",
+        ]
+    ]
+    rows += [
+        [
+            fit.method,
+            f"{fit.factor * problem.t:.6g}",
+            f"{fit.error * abs(problem.t):.2g}",
+            f"{fit.chi_squared if weighted else np.sqrt(fit.chi_squared):.3g}",
+            fit.remark,
+        ]
+        for fit in fits
+    ]
+    heading = f"{len(T)} points from {T.min():g} to {T.max():g} K, at n = {problem.scan.n[0]:g} and U = {problem.scan.U[0]:g} {problem.unit}"
+    return "\n".join([heading, *aligned(rows, (0, 4))])
+
+
+def draw(problem: Problem, fits: list[Fit], folder: Path, source: Path) -> list[Path]:
+    data, fitted = problem.data, problem.data.T[problem.used]
+    figure, (panel,) = style.new_figure(title=f"Fits to {style.literal(source.name)}", width=7)
+    panel.axvspan(fitted.min(), fitted.max(), color="0.92", label="fitted range", zorder=0)
+    errors = None if data.error is None else 1e4 * data.error
+    panel.errorbar(
+        data.T, 1e4 * data.hall, errors, fmt="o", color="black", markersize=3, label="data", zorder=5
+    )
+    kelvin = np.linspace(0.02, 1.05, CURVE_NODES) * data.T.max()
+    for number, fit in enumerate(fits):
+        label = f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
+        look = style.look(list(methods.METHODS).index(fit.method), markers=False) | {
+            "linestyle": style.LINES[max(number - 1, 0)]
+        }
+        panel.plot(kelvin, 1e4 * problem.curve(fit.method, fit.factor, kelvin), label=label, **look)
+    panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
+    panel.legend(fontsize="small")
+    return style.save(figure, folder, f"{style.file_stem(source.stem)}_fit")

@@ -1,0 +1,206 @@
+"""`hallmpi plot`: the Hall coefficient against whatever was scanned."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from ..entry import Entry
+from ..methods import METHODS
+from ..model import OK
+from ..storage.layout import Run, kelvin_per_unit
+from ..storage.reader import read_arrays
+from . import style
+from .dmft_plots import draw_dmft_point
+from .table import by_scan
+
+MOST_CURVES, MOST_SLICES, MOST_DMFT_FIGURES = 8, 12, 24
+NOT_OK = {
+    "marker": "x",
+    "color": "black",
+    "linestyle": "none",
+    "markersize": 10,
+    "zorder": 5,
+    "label": "not ok",
+}
+
+
+class Scales:
+    """The units in which one scan is drawn: kelvin and cm^3/C where they are known."""
+
+    def __init__(self, unit: str, entries: Sequence[Entry]) -> None:
+        self.factors = {"U": 1.0, "n": 1.0, "T": kelvin_per_unit(unit) if unit else 1.0}
+        self.units = {"U": unit, "n": "", "T": "K" if unit else ""}
+        self.bulk = all(entry.settings.cell_volume for entry in entries)
+        self.hall_label = style.BULK_HALL if self.bulk else style.HALL
+
+    def at(self, axis: str, entries: Sequence[Entry]) -> np.ndarray:
+        return self.factors[axis] * np.array([getattr(entry, axis) for entry in entries])
+
+    def hall(self, entries: Sequence[Entry], name: str = "hall") -> np.ndarray:
+        return np.array(
+            [getattr(e.result, name) * (1e4 * e.settings.bulk_scale if self.bulk else 1) for e in entries]
+        )
+
+    def label(self, axis: str) -> str:
+        return (
+            "$n$ (electrons per site)"
+            if axis == "n"
+            else f"${axis}$ ({self.units[axis] or 'energy unit of the input'})"
+        )
+
+    def describe(self, axes: Sequence[str], entry: Entry) -> str:
+        return ", ".join(
+            f"${axis}$ = {self.at(axis, [entry])[0]:.5g} {self.units[axis]}".strip() for axis in axes
+        )
+
+
+def _grouped(entries: Sequence[Entry], *names: str) -> list[list[Entry]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[tuple(getattr(entry, name) for name in names)].append(entry)
+    return list(groups.values())
+
+
+def _scale_for(values: np.ndarray) -> str:
+    distinct = np.unique(values)
+    spread_out = len(distinct) > 2 and distinct[0] > 0 and distinct[-1] > 20 * distinct[0]
+    return "log" if spread_out and np.median(distinct) < 0.25 * distinct[-1] else "linear"
+
+
+def _mark_trouble(panel: Axes, entries: Sequence[Entry], x: np.ndarray, y: np.ndarray) -> None:
+    bad = np.array([entry.result.status != OK for entry in entries])
+    if (bad & np.isfinite(y)).any():
+        panel.plot(x[bad], y[bad], **NOT_OK)  # type: ignore[arg-type]
+    if (missing := bad & ~np.isfinite(y)).any():
+        edge = panel.get_xaxis_transform()
+        panel.plot(x[missing], 0.02 + 0 * x[missing], "k2", markersize=10, transform=edge, label="no result")
+
+
+def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
+    figure, (panel,) = style.new_figure(title=title)
+    for number, curve in enumerate(_grouped(entries, family or "method")):
+        curve = sorted(curve, key=lambda entry: getattr(entry, axis))
+        look = style.look(number if family else list(METHODS).index(curve[0].method))
+        label = scales.describe([family], curve[0]) if family else curve[0].method
+        x, errors = scales.at(axis, curve), scales.hall(curve, "hall_error")
+        panel.errorbar(
+            x,
+            scales.hall(curve),
+            errors,
+            label=label,
+            capsize=2 * (len(x) < 40),
+            markevery=1 + len(x) // 40,
+            **look,
+        )
+    _mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
+    panel.set(
+        xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=_scale_for(scales.at(axis, entries))
+    )
+    panel.legend()
+    return figure
+
+
+def _single_point(entries: Sequence[Entry], scales: Scales, title: str) -> Figure:
+    figure, (panel,) = style.new_figure(title=title)
+    for place, entry in enumerate(entries):
+        look = style.look(list(METHODS).index(entry.method))
+        panel.errorbar([place], scales.hall([entry]), scales.hall([entry], "hall_error"), capsize=3, **look)
+    _mark_trouble(panel, entries, np.arange(len(entries)), scales.hall(entries))
+    panel.set_xticks(range(len(entries)), [entry.method for entry in entries])
+    panel.set(xlim=(-0.5, len(entries) - 0.5), xlabel="method", ylabel=scales.hall_label)
+    if any(entry.result.status != OK for entry in entries):
+        panel.legend()
+    return figure
+
+
+def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: str) -> Figure:
+    figure, (panel,) = style.new_figure(title=title)
+    x, y = (scales.at(axis, entries) for axis in axes)
+    (columns, i), (rows, j) = (np.unique(values, return_inverse=True) for values in (x, y))
+    grid = np.full((len(rows), len(columns)), np.nan)
+    grid[j, i] = scales.hall(entries)
+    # R_H diverges at empty and full bands, which would leave the rest without contrast.
+    low, high = np.nanpercentile(grid, [3, 97] if grid.size > 60 else [0, 100])
+    colours = (
+        {"cmap": "PuOr_r", "norm": CenteredNorm(0, max(-low, high))}
+        if low < 0 < high
+        else {"vmin": low, "vmax": high}
+    )
+    edges = []
+    for values in (columns, rows):
+        log = _scale_for(values) == "log"
+        spaced = np.log(values) if log else values
+        middles = np.concatenate([spaced[:1], (spaced[1:] + spaced[:-1]) / 2, spaced[-1:]])
+        edges.append(np.exp(middles) if log else middles)
+    image = panel.pcolormesh(*edges, grid, rasterized=True, **colours)
+    figure.colorbar(image, label=scales.hall_label, extend="both" if grid.size > 60 else "neither")
+    panel.set(
+        xlabel=scales.label(axes[0]), ylabel=scales.label(axes[1]), xscale=_scale_for(x), yscale=_scale_for(y)
+    )
+    panel.grid(False)
+    _mark_trouble(panel, entries, x, y)
+    if any(entry.result.status != OK for entry in entries):
+        panel.legend()
+    return figure
+
+
+def _evenly(items: Sequence, most: int) -> list:
+    return [
+        items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
+    ]
+
+
+def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[str, Figure]]:
+    scales = Scales(unit, entries)
+    counts = {axis: len({getattr(entry, axis) for entry in entries}) for axis in ("T", "n", "U")}
+    axes = sorted((axis for axis in counts if counts[axis] > 1), key=lambda axis: -counts[axis])
+    fixed = [axis for axis in ("U", "n", "T") if axis not in axes[:2]]
+
+    def title(part: Sequence[Entry], method: str = "") -> str:
+        return f"{heading}\n{method}{', ' * bool(method)}{scales.describe(fixed, part[0])}"
+
+    if len(axes) < 2:
+        yield (
+            "",
+            _curves(entries, scales, axes[0], None, title(entries))
+            if axes
+            else _single_point(entries, scales, title(entries)),
+        )
+    for group in _grouped(entries, "method") if len(axes) > 1 else ():
+        method = group[0].method
+        for number, part in enumerate(_evenly(_grouped(group, *fixed), MOST_SLICES), 1):
+            if np.isfinite(scales.hall(part)).any():
+                name = f"-{method}" + f"-{number}" * (len(axes) > 2)
+                yield f"{name}-map", _map(part, scales, axes[:2], title(part, method))
+                curves = [*itertools.chain(*_evenly(_grouped(part, axes[1]), MOST_CURVES))]
+                yield name, _curves(curves, scales, axes[0], axes[1], title(part, method))
+    iterated = [entry for entry in entries if entry.method == "dmft" and entry.result.iterations > 0]
+    for number, entry in enumerate(_evenly(iterated, MOST_DMFT_FIGURES), 1):
+        arrays = {name: data.values for name, data in read_arrays(entry, skip="k_resolved").items()}
+        if arrays:
+            status = f" ({entry.result.status})" * (entry.result.status != OK)
+            caption = f"{heading}\nDMFT at {scales.describe(('U', 'n', 'T'), entry)}{style.literal(status)}"
+            yield f"-dmft-point-{number:02d}", draw_dmft_point(entry, arrays, unit, caption)
+
+
+def draw_run(run: Run, folder: Path) -> list[Path]:
+    """Draw every scan that has a result, and return the files written."""
+    paths, used = [], set()
+    for name, entries in by_scan(run).items():
+        stem = style.file_stem(name)
+        while stem.lower() in used:
+            stem += f"_{len(used) + 1}"
+        used.add(stem.lower())
+        if any(np.isfinite(entry.result.hall) for entry in entries):
+            heading = ": ".join(style.literal(text, 45) for text in (run.title, name) if text)
+            for suffix, figure in _figures(entries, run.unit, heading):
+                paths += style.save(figure, folder, stem + suffix)
+    return paths

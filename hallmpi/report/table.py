@@ -1,0 +1,102 @@
+"""Results as a table for people."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from ..entry import Entry
+from ..model import OK
+from ..storage.layout import Run, kelvin_per_unit
+from ..text import printable
+
+
+def with_error(value: float, error: float, most_digits: int = 7) -> str:
+    """Write 2.5473(12) for 2.5473 +- 0.0012. An error below the last digit shown is left out."""
+    if not math.isfinite(value):
+        return ""
+    if not (math.isfinite(error) and error > 0) or error < abs(value) * 10.0**-most_digits:
+        return f"{value:.{most_digits}g}"
+    places = 1 - math.floor(math.log10(error))
+    if abs(value) < 1e-3 and places > 9:
+        return f"{value:.2e} ± {error:.1e}"
+    return f"{value:.{places}f}({round(error * 10**places)})" if places > 1 else f"{value:.1f} ± {error:.1f}"
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
+    """Lay out rows under their header, without the columns that are empty."""
+    widths = {i: max(map(len, column)) for i, column in enumerate(zip(*rows, strict=True)) if any(column[1:])}
+    return [
+        "  ".join(
+            row[i].ljust(width) if i in left else row[i].rjust(width) for i, width in widths.items()
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def by_scan(run: Run) -> dict[str, list[Entry]]:
+    scans = defaultdict(list)
+    for entry in run.entries:
+        scans[entry.scan].append(entry)
+    return scans
+
+
+def _row(entry: Entry, unit: str) -> list[str]:
+    result, bulk = entry.result, entry.settings.bulk_scale
+    return [
+        entry.method,
+        f"{entry.U:.6g}",
+        f"{entry.n:.6g}",
+        f"{entry.T:.6g}",
+        f"{entry.T * kelvin_per_unit(unit):.6g}" if unit else "",
+        with_error(result.hall, result.hall_error),
+        with_error(result.hall * bulk * 1e4, result.hall_error * bulk * 1e4, 5),
+        with_error(result.mu, result.mu_error, 6),
+        with_error(result.double_occupancy, result.double_occupancy_error, 5),
+        result.status + " *" * bool(result.warning),
+    ]
+
+
+def format_run(run: Run, most_rows: int | None = None) -> str:
+    unit = f"/{run.unit}" if run.unit else ""
+    header = [
+        "method",
+        f"U{unit}",
+        "n",
+        f"T{unit}",
+        "T/K",
+        "hall",
+        "R_H/(1e-4 cm³/C)",
+        f"mu{unit}",
+        "double occ.",
+        "status",
+    ]
+    lines, scans = [printable(run.title)] * bool(run.title), by_scan(run)
+    for name, entries in scans.items():
+        shown = (
+            entries
+            if most_rows is None or len(run.entries) <= most_rows
+            else entries[: most_rows // len(scans) + 1]
+        )
+        lines += [
+            "",
+            f"scan {printable(name)}",
+            *aligned([header, *(_row(entry, run.unit) for entry in shown)], (0, 9)),
+        ]
+        if len(shown) < len(entries):
+            lines.append(f"... and {len(entries) - len(shown)} more rows, which `hallmpi show` prints")
+        warnings = dict.fromkeys(
+            f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning
+        )
+        lines += [f"* warning, {warning}" for warning in warnings]
+    counts = Counter(entry.result.status for entry in run.entries)
+    lines += [
+        "",
+        "hall = R_H |e| / S; positive is hole-like. "
+        + ", ".join(f"{n} {status}" for status, n in counts.items())
+        + ".",
+    ]
+    if set(counts) - {OK}:
+        lines.append("Numbers whose status is not `ok` are not converged.")
+    return "\n".join(lines).lstrip("\n")

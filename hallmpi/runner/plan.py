@@ -1,0 +1,82 @@
+"""Cutting the points into tasks, and the ranks into teams."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..entry import Entry
+from ..methods.asymptotes import METHODS as CLOSED_FORMS
+from ..methods.cost import Cost, point_cost, zone_cost
+
+BATCH_SECONDS = 0.05
+MOST_BATCHES = 2000
+
+
+class Task(NamedTuple):
+    entries: list[Entry]
+    cost: Cost
+
+
+def tasks_for(entries: Sequence[Entry]) -> list[Task]:
+    """Return tasks, the longest first. Quick points that share a zone reduction stay together."""
+    costs = [point_cost(entry.point) for entry in entries]
+    full = max(
+        BATCH_SECONDS, sum(cost.serial for cost in costs if cost.serial < BATCH_SECONDS) / MOST_BATCHES
+    )
+    tasks: list[Task] = []
+    batches: dict[object, int] = {}
+    for entry, cost in zip(entries, costs, strict=True):
+        if cost.shared or cost.serial >= BATCH_SECONDS:
+            tasks.append(Task([entry], cost))
+            continue
+        zone = Cost(0.0) if entry.method in CLOSED_FORMS else zone_cost(entry.point)
+        kind = (entry.settings.band, round(np.log2(max(zone.shared, 1e-3))))
+        if kind not in batches or tasks[batches[kind]].cost.serial > max(full, 2 * zone.shared):
+            batches[kind] = len(tasks)
+            tasks.append(Task([], zone))
+        members, total = tasks[batches[kind]]
+        members.append(entry)
+        tasks[batches[kind]] = Task(members, total._replace(serial=total.serial + cost.serial))
+    return sorted(tasks, key=lambda task: -task.cost.seconds())
+
+
+def _sizes(costs: Sequence[Cost], teams: int, ranks: int) -> list[int]:
+    """Give each spare rank to the team whose first task, or whose fair share of all, would end last."""
+    fair = sum(cost.seconds() for cost in costs[teams:]) / teams
+    sizes = [1] * teams
+    queue = [(-(cost.seconds() + fair), team) for team, cost in enumerate(costs[:teams])]
+    heapq.heapify(queue)
+    for _ in range(ranks - teams):
+        team = heapq.heappop(queue)[1]
+        sizes[team] += 1
+        full = sizes[team] >= costs[team].width
+        heapq.heappush(
+            queue,
+            (1.0 * sizes[team] if full else -costs[team].seconds(sizes[team]) - fair / sizes[team], team),
+        )
+    return sizes
+
+
+def duration(costs: Sequence[Cost], sizes: Sequence[int]) -> float:
+    """Simulate the teams: each starts on its own task, then takes the next one that is free."""
+    clocks = [(cost.seconds(size), size) for cost, size in zip(costs, sizes, strict=False)]
+    heapq.heapify(clocks)
+    for cost in costs[len(sizes) :]:
+        clock, size = clocks[0]
+        heapq.heapreplace(clocks, (clock + cost.seconds(size), size))
+    return max(clocks, default=(0.0, 0))[0]
+
+
+def team_sizes(costs: Sequence[Cost], ranks: int) -> list[int]:
+    """Return the split of the ranks that should end soonest. `costs` come longest first."""
+    most = min(ranks, len(costs))
+    if not most:
+        return [ranks]
+    counts = {*range(1, min(most, 48) + 1), *np.geomspace(1, most, 16).round().astype(int).tolist()}
+    return min(
+        (_sizes(costs, teams, ranks) for teams in sorted(counts)), key=lambda sizes: duration(costs, sizes)
+    )

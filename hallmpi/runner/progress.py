@@ -1,0 +1,73 @@
+"""Progress and the time left: a bar on a terminal, plain lines in a batch log."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from pathlib import Path
+
+from ..text import printable
+
+LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun", "hydra", "srun")
+LINE_SECONDS = (2.0, 60.0)
+
+
+def _on_terminal() -> bool:
+    """A launcher pipes our standard error, so look at where the launcher's own goes."""
+    answer, pid = sys.stderr.isatty(), os.getppid()
+    try:
+        while any(name in Path(f"/proc/{pid}/comm").read_text() for name in LAUNCHERS):
+            answer = os.readlink(f"/proc/{pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
+            pid = int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
+    except OSError:
+        pass
+    return answer
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
+
+
+class Progress:
+    """Writes to standard error. A quiet one writes nothing."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet, self._bar = quiet, None
+        self._start = self._last_line = time.monotonic()
+
+    def say(self, message: str) -> None:
+        if not self.quiet:
+            self.close()
+            print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
+
+    def begin(self) -> None:
+        self._start = self._last_line = time.monotonic()
+        if not self.quiet and _on_terminal():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1, ncols=79, leave=False, bar_format="{percentage:3.0f}% |{bar}| {desc}")
+
+    def update(self, fraction: float, finished: int, total: int) -> None:
+        now = time.monotonic()
+        elapsed = now - self._start
+        left = (
+            f"about {clock(elapsed * (1 - fraction) / fraction)} left"
+            if fraction > 0
+            else "time left unknown"
+        )
+        text = f"{finished}/{total} points, {clock(elapsed)} elapsed, {left}"
+        if self._bar is not None:
+            self._bar.n = fraction
+            self._bar.set_description_str(text)
+        elif finished == total or now - self._last_line > min(
+            max(LINE_SECONDS[0], elapsed / 5), LINE_SECONDS[1]
+        ):
+            self._last_line = now
+            self.say(f"{fraction:4.0%} {text}")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None

@@ -1,0 +1,185 @@
+"""Writing a file whole or not at all. HDF5 has no journal, so we write beside the target and rename."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import functools
+import importlib.metadata
+import io
+import itertools
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from ..entry import Entry
+from ..version import __version__
+from . import layout
+from .layout import Run
+from .reader import DAMAGE, checksum, opened
+from .workspace import writing
+
+
+class Reservation(NamedTuple):
+    """A dataset that gets its space now, and its values later from all ranks."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: type
+    power: int
+
+
+class _Sink(io.FileIO):
+    """A file that hides a failed write from HDF5, which cannot close cleanly after one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        written = 0
+        try:
+            while written < len(view) and not self.failure:
+                written += super().write(view[written:]) or 0
+        except OSError as error:
+            self.failure = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
+@contextlib.contextmanager
+def _created(path: Path) -> Iterator[h5py.File]:
+    with _Sink(path, "w+") as sink:
+        try:
+            with h5py.File(sink, "w") as file:
+                yield file
+        except DAMAGE:
+            if not sink.failure:
+                raise
+        if sink.failure:
+            raise sink.failure
+        try:
+            # Reserved datasets are holes so far; a full disk must show now, not in a parallel write.
+            os.posix_fallocate(sink.fileno(), 0, os.fstat(sink.fileno()).st_size)
+        except (OSError, AttributeError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise
+        os.fsync(sink.fileno())
+
+
+def fixed_text(text: str | Sequence[str]) -> np.ndarray:
+    """Return UTF-8 strings of fixed length, since the mpio driver refuses variable lengths."""
+    encoded = np.array(text.encode() if isinstance(text, str) else [line.encode() for line in text], bytes)
+    return encoded.astype(h5py.string_dtype("utf-8", max(encoded.itemsize, 1)))
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "h5py", "mpi4py")}
+    return {
+        "hallmpi": __version__,
+        "python": platform.python_version(),
+        "hdf5": h5py.version.hdf5_version,
+        **found,
+    }
+
+
+def _label(dataset: h5py.Dataset, unit: str, power: int) -> None:
+    dataset.attrs["units"], dataset.attrs["energy_power"] = fixed_text(layout.unit_name(unit, power)), power
+
+
+def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: type) -> h5py.Dataset:
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    return group.create_dataset(name, shape, dtype, dcpl=properties)
+
+
+def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
+    distinct = {id(entry.settings): entry.settings for entry in run.entries}
+    texts = {key: layout.settings_to_json(settings) for key, settings in distinct.items()}
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts.values()))}
+    file["settings"] = fixed_text(list(numbers))
+    table = file.create_group("results")
+    table["settings"] = np.array([numbers[texts[id(entry.settings)]] for entry in run.entries], np.int32)
+    table["revision"] = np.array([entry.revision for entry in run.entries], np.int64)
+    for name, words in layout.text_columns(run.entries).items():
+        table[name] = fixed_text(words)
+    for name, values in layout.numeric_columns(run).items():
+        column = (
+            _reserve(table, name, values.shape, float)
+            if deferred
+            else table.create_dataset(name, data=values)
+        )
+        column.attrs["units"] = fixed_text(layout.column_unit(name, run.unit))
+
+
+def _write_arrays(file: h5py.File, row: int, entry: Entry, unit: str) -> None:
+    for name, (values, power) in entry.result.arrays.items():
+        _label(file.create_dataset(f"{layout.group_name('points', row)}/{name}", data=values), unit, power)
+    if entry.result.state:
+        group = file.create_group(layout.group_name("checkpoint", row))
+        index, sections = layout.flatten_state(entry.result.state)
+        group["index"], group.attrs["crc32"] = fixed_text(index), checksum(sections)
+        group.update(sections)
+
+
+def _copy_arrays(file: h5py.File, entries: Sequence[Entry]) -> None:
+    """Copy from file to file, so that memory does not grow with the number of points."""
+    moves = sorted((*entry.source, row) for row, entry in enumerate(entries) if entry.source)
+    for path, rows in itertools.groupby(moves, lambda move: move[0]):
+        with opened(path) as source:
+            present = {
+                f"{section}/{name}"
+                for section in ("points", "checkpoint")
+                for name in source.get(section, ())
+            }
+            for (_, old, new), section in itertools.product(rows, ("points", "checkpoint")):
+                if layout.group_name(section, old) in present:
+                    source.copy(layout.group_name(section, old), file, layout.group_name(section, new))
+
+
+def write_draft(
+    draft: Path,
+    run: Run,
+    reservations: Sequence[Reservation] | None = None,
+    notes: dict[str, str] | None = None,
+) -> list[Reservation]:
+    """Write a run. With `reservations`, those that it lacks and the numeric columns are left to be filled."""
+    with _created(draft) as file:
+        attributes = {
+            "format": layout.FORMAT,
+            "title": run.title,
+            "energy_unit": run.unit,
+            "lineage": run.lineage,
+        }
+        attributes |= {f"{name}_version": version for name, version in versions().items()} | (notes or {})
+        for name, text in attributes.items():
+            file.attrs[name] = fixed_text(text)
+        file.attrs["format_version"] = layout.FORMAT_VERSION
+        file["input"] = fixed_text(run.input_text)
+        _write_table(file, run, reservations is not None)
+        _copy_arrays(file, run.entries)
+        for row, entry in enumerate(run.entries):
+            _write_arrays(file, row, entry, run.unit)
+        missing = [reservation for reservation in reservations or () if reservation.name not in file]
+        for name, shape, dtype, power in missing:
+            _label(_reserve(file, name, shape, dtype), run.unit, power)
+    return missing
+
+
+def write_run(target: Path, draft: Path, run: Run) -> None:
+    """Replace `target` with this run, from one process."""
+    with writing(target, draft):
+        write_draft(draft, run)
+        draft.replace(target)
