@@ -29,8 +29,8 @@ cdef enum:
     DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, TALLIES
 
 cdef enum:
-    FILTERS = 3
-    VARIATES = 9 + 5 * FILTERS
+    FILTERS = 4
+    VARIATES = 24
 
 EXTRA_COLUMNS = TALLIES + VARIATES
 
@@ -114,6 +114,8 @@ cdef void measure_local(const vec* s, const vec* diagonal, vec* work, vec* talli
     With p_l the heat-bath probability of flipping s_l, detailed balance makes <p_l s_l h_l> vanish
     for any h_l that does not depend on s_l. We take for h_l products of the mean of s_l given the
     rest, the charge on slice l without its own potential, and averages of the other spins.
+    These products were picked greedily, most useful first, from about a hundred, to lower the variance
+    of the Hall coefficient over a spread of U, n and T. The choice cannot cause a bias.
     `work` has FILTERS * L entries. The cost is O(L).
     """
     cdef double polarised = max(tanh(coupling), 1e-100), c = cosh(coupling), h = c * tanh(coupling)
@@ -121,7 +123,7 @@ cdef void measure_local(const vec* s, const vec* diagonal, vec* work, vec* talli
     cdef double longest = 0.5 * L, shortest = max(min(L / 18.0, 0.25 / (polarised * polarised)), 0.5)
     cdef vec total[VARIATES]
     cdef vec moment = splat(0.0), pairs = splat(0.0)
-    cdef vec up, down, raised, lowered, ratio, w, b, b2, charge, m, t, t2, e
+    cdef vec up, down, raised, lowered, ratio, w, b, b2, charge, m, t, t2, e0, e1, e2, e3
     cdef int k, l
     for k in range(FILTERS):
         smooth(s, work + k * L, L, exp(-pow(longest / shortest, k / (FILTERS - 1.0)) / longest), 1 / polarised)
@@ -144,22 +146,31 @@ cdef void measure_local(const vec* s, const vec* diagonal, vec* work, vec* talli
         m = (moment - s[l]) * (1 / (L * polarised))
         t = m / vsqrt(1.0 + m * m)
         t2 = t * t
-        total[0] += w * t
-        total[1] += w * b
-        total[2] += w * m
-        total[3] += w * b * charge
-        total[4] += w * t * t2
-        total[5] += w * b * b2
-        total[6] += w * b * charge * charge
-        total[7] += w * t * charge
-        total[8] += w * t * t2 * t2
-        for k in range(FILTERS):
-            e = w * work[k * L + l]
-            total[9 + k] += e * charge
-            total[9 + FILTERS + k] += e
-            total[9 + 2 * FILTERS + k] += e * b2
-            total[9 + 3 * FILTERS + k] += e * t2
-            total[9 + 4 * FILTERS + k] += e * charge * charge
+        e0, e1, e2, e3 = work[l], work[L + l], work[2 * L + l], work[3 * L + l]
+        total[0] += w * t * t2
+        total[1] += w * b * t2 * t2
+        total[2] += w * e2
+        total[3] += w * t
+        total[4] += w * e0 * b2 * t2
+        total[5] += w * e1
+        total[6] += w * b2 * t
+        total[7] += w * b * e1 * e1
+        total[8] += w * e2 * t2 * t2
+        total[9] += w * e1 * charge * charge
+        total[10] += w * t * charge
+        total[11] += w * e0 * t2
+        total[12] += w * t * b * e1
+        total[13] += w * e0
+        total[14] += w * e0 * t * e2
+        total[15] += w * e0 * b2 * b2
+        total[16] += w * e1 * b2 * charge
+        total[17] += w * e1 * t2 * charge
+        total[18] += w * e2 * charge * charge
+        total[19] += w * e3 * b2 * charge
+        total[20] += w * e2 * b * e2
+        total[21] += w * b
+        total[22] += w * b2 * e2
+        total[23] += w * e0 * e1 * e1
     pairs *= 1.0 / L
     tallies[<int> DOUBLE] += pairs
     tallies[<int> DOUBLE_SQUARED] += pairs * pairs

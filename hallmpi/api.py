@@ -51,8 +51,8 @@ class PointResult:
 class Results:
     """The rows of a results file, as returned by `run` and `load`. `results["hall"]` is a column."""
 
-    def __init__(self, run: layout.Run) -> None:
-        self._run = run
+    def __init__(self, run: layout.Run, path: Path) -> None:
+        self._run, self._path = run, path
         self.title: str = run.title
         self.energy_unit: str = run.unit
         text = {name: np.array(words, str) for name, words in layout.text_columns(run.entries).items()}
@@ -80,15 +80,17 @@ class Results:
             keep &= (
                 self[column] == value if isinstance(value, str) else np.isclose(self[column], value, 1e-9, 0)
             )
-        chosen = Results(replace(self._run, entries=[self._run.entries[row] for row in np.flatnonzero(keep)]))
+        entries = [self._run.entries[row] for row in np.flatnonzero(keep)]
+        chosen = Results(replace(self._run, entries=entries), self._path)
         chosen._columns = {name: column[keep] for name, column in self._columns.items()}
         return chosen
 
     def arrays(self, row: int = 0) -> dict[str, np.ndarray]:
         """Read what lies behind one row: Sigma, G, the poles, the iterations."""
-        from .storage.reader import read_arrays
+        from .storage.reader import read_arrays, relocated
 
-        return {name: data.values for name, data in read_arrays(self._run.entries[row]).items()}
+        entry = relocated(self._run.entries[row], self._path)
+        return {name: data.values for name, data in read_arrays(entry).items()}
 
 
 @functools.cache
@@ -167,4 +169,4 @@ def load(path: str | os.PathLike[str]) -> Results:
     """Read a results file, finished or not."""
     from .storage.reader import read_run
 
-    return Results(read_run(Path(path).absolute()))
+    return Results(read_run(Path(path).absolute()), Path(path).absolute())

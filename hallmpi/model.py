@@ -13,6 +13,7 @@ from .parallel import Team
 
 OK, PENDING, RUNNING = "ok", "pending", "running"
 DEFAULT_TARGET = 1e-3
+DEFAULT_MAX_SWEEPS = 3 * 10**8
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,11 @@ class Dmft:
     bath_sites: int | None = None
     target_error: float | None = None
     max_iterations: int = 40
-    max_sweeps: int = 10**9
+    max_sweeps: int | None = None
+
+    @property
+    def sweep_limit(self) -> float:
+        return self.max_sweeps or (np.inf if self.sweeps else DEFAULT_MAX_SWEEPS)
 
     @property
     def target(self) -> float:

@@ -47,8 +47,8 @@ def point_cost(point: Point) -> Cost:
     slices = time_step.slices_for(replace(point, band=band, U=U, T=T))
     kernels = ("linear", "dense") if settings.kernel == "auto" else (settings.kernel,)
     per_sweep = [1e-9 * min(sweep_cost(kernel, L, poles, segments) for kernel in kernels) for L in slices]
-    least = 50 * settings.chains * max(2, slices[-1] / (2 * poles))
-    for_target = min(3 * U**3.5 * (1e-3 / max(settings.target, 1e-12)) ** 2, settings.max_sweeps)
+    least = 70 * settings.chains * max(2, slices[-1] / (2 * poles))
+    for_target = min(U**3.5 * (1e-3 / max(settings.target, 1e-12)) ** 2, settings.sweep_limit)
     seconds = (
         5 * settings.sweeps * sum(per_sweep)
         if settings.sweeps

@@ -97,6 +97,27 @@ def read_run(path: Path, known: tuple[Path, ...] = ()) -> Run:
     return run
 
 
+def relocated(entry: Entry, output: Path) -> Entry:
+    """Return the entry as `output` holds it now; a later run may have moved its row."""
+    if entry.source and entry.source[0].exists():
+        with opened(entry.source[0]) as file:
+            table, row = file["results"], entry.source[1]
+            if row < len(table["U"]):
+                stored = [text_of(table[name][row]) for name in ("scan", "method")]
+                if [*stored, *(table[name][row] for name in "UnT")] == [
+                    entry.scan,
+                    entry.method,
+                    entry.U,
+                    entry.n,
+                    entry.T,
+                ]:
+                    return entry
+    for other in read_run(output).entries:
+        if other.key == entry.key:
+            return other
+    raise InputError(f"{output}: {entry} is no longer in the file. Load it again.")
+
+
 def read_arrays(entry: Entry, skip: str | None = None) -> dict[str, Data]:
     """Return what lies behind an entry's numbers, less the group `skip`."""
     arrays: dict[str, Data] = {}
@@ -106,8 +127,9 @@ def read_arrays(entry: Entry, skip: str | None = None) -> dict[str, Data]:
             arrays[name] = Data(np.asarray(item[()]), int(item.attrs["energy_power"]))
 
     if entry.source:
-        with opened(entry.source[0]) as file:
-            if (name := layout.group_name("points", entry.source[1])) in file:
+        path, row = entry.source
+        with opened(path) as file:
+            if (name := layout.group_name("points", row)) in file:
                 file[name].visititems(collect)
     return arrays
 

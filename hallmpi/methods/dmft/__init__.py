@@ -36,7 +36,7 @@ def solve(point: Point, context: Context) -> Result:
     if result.status == OK and not np.isfinite(result.hall + result.hall_error):
         result.status = "error not finite"
     if "occupation/zeta" in result.arrays:
-        result.arrays["mu_is_held"] = Data(result.state["in_gap"])
+        result.arrays["mu_is_held"] = Data(np.array(result.state["held/mu_error"] > 0))
     return result
 
 

@@ -13,7 +13,7 @@ from ...limits import BATH_SITES
 from ...model import OK, RUNNING, Context, Data, Result, error_scale
 from . import report
 from .equations import OBSERVABLES, Equations
-from .guide import guide
+from .gap import Held, starting_point
 from .newton import Newton
 from .state import pack, unpack
 
@@ -27,7 +27,7 @@ MISFIT_SENSITIVITY = 0.01
 class State:
     newton: Newton
     bath: Poles
-    in_gap: bool
+    held: Held
     history: np.ndarray
     levels: np.ndarray  # per converged bath: its sites, its misfit, the OBSERVABLES
     sampled_mu: float
@@ -43,11 +43,11 @@ class Ladder:
         self.status = RUNNING
 
     def _start(self) -> State:
-        newton, _, in_gap = guide(self.equations)
+        (newton, *_), held = starting_point(self.equations)
         sites = (self.settings.bath_sites or 4) - 1
         bath = self.equations.fitter.fit(self.equations.hybridisation(newton.x), sites)
         history, levels = np.zeros((0, len(report.HISTORY))), np.zeros((0, 2 + len(OBSERVABLES)))
-        return State(newton, bath, in_gap, history, levels, 0.0, np.zeros(0), np.zeros(0), np.zeros(0))
+        return State(newton, bath, held, history, levels, 0.0, np.zeros(0), np.zeros(0), np.zeros(0))
 
     def run(self, context: Context) -> Result:
         while (sites := self._next_bath()) is not None:
@@ -101,7 +101,7 @@ class Ladder:
     def _estimate(self) -> tuple[np.ndarray, np.ndarray]:
         """Twice the change from the next smaller bath; two sizes may agree by chance, hence the misfit."""
         state, values = self.state, self.state.history[-1, 3:7]
-        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.in_gap) + abs(
+        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.held) + abs(
             state.unsettled
         )
         smaller = state.levels[state.levels[:, 0] < len(state.bath.energies)]

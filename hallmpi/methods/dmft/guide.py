@@ -12,41 +12,22 @@ import numpy as np
 
 from ...impurity import exact
 from ...impurity.anderson import Poles
-from ...matsubara import fermi
 from ..convergence import find_root
 from ..local import AtomicSelfEnergy, atomic_mu, fill
 from .equations import Equations, Evaluation
 from .newton import Newton
 
-GAP_CARRIERS = 1e-3
-GAP_DENSITY = 3e-3
-
 
 class Guide(NamedTuple):
     newton: Newton
     sigma: np.ndarray
-    in_gap: bool
+    excess_density: float
+    misfit: float
 
 
 def _evaluate(equations: Equations, x: np.ndarray, bath: Poles) -> Evaluation:
     impurity = equations.impurity(x[0], bath)
     return equations.evaluate(x, impurity, exact.solve(impurity, equations.grid))
-
-
-def _gap_centre(equations: Equations) -> float | None:
-    """Return the mu that balances holes and doublons, if too few are excited for the density to fix it.
-
-    Each Hubbard band is taken as the bare band, with half of its asymmetry.
-    """
-    point, zone = equations.point, equations.zone
-    low, high = point.band.bounds
-    if point.n != 1:
-        return None
-    tails = [zone.weights[0] @ fermi(x, point.T) for x in (zone.energies - low, high - zone.energies)]
-    doublons, holes = point.T * np.log(np.maximum(tails, 1e-9)) + np.array([-low, high])
-    if (doublons + holes - point.U) / 2 > point.T * np.log(GAP_CARRIERS):
-        return None
-    return float(point.U / 2 + (holes - doublons) / 4)
 
 
 def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[np.ndarray, Poles]:
@@ -77,7 +58,7 @@ def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[
     return x, bath
 
 
-def _linearise(equations: Equations, x: np.ndarray, bath: Poles, here: Evaluation, in_gap: bool) -> Newton:
+def _linearise(equations: Equations, x: np.ndarray, bath: Poles, here: Evaluation, hold_mu: bool) -> Newton:
     """Differentiate with respect to mu and to the changes of the hybridisation that the bath can follow."""
     fitter, iw = equations.fitter, equations.grid.iw
     parameters = fitter.parameters(bath)
@@ -100,18 +81,20 @@ def _linearise(equations: Equations, x: np.ndarray, bath: Poles, here: Evaluatio
     response = np.array([other.observables - here.observables for other in there]).T @ projection
     response[1] = np.eye(1, len(x))[0]
     inverse = np.zeros_like(jacobian)
-    free = slice(int(in_gap), None)
+    free = slice(int(hold_mu), None)
     inverse[free, free] = np.linalg.inv(jacobian[free, free])
-    return Newton(x, inverse, response, 0.3 * np.sqrt(max(equations.point.T, 0.1)))
+    radius = 0.3 * np.sqrt(max(equations.point.T, 0.1))
+    return Newton(x, inverse, response, radius, 5 * radius)
 
 
-def _solve(equations: Equations, fixed_mu: float | None) -> tuple[Guide, float]:
+def guide(equations: Equations, fixed_mu: float | None = None, release: bool = False) -> Guide:
+    """Solve at the point's density, or else at `fixed_mu`, which stays held unless we `release` it."""
     sites = 3 if equations.point.T > 0.3 else 4
     x, bath = _iterate(equations, sites, fixed_mu)
     for _ in range(4):
         bath = equations.fitter.bath(equations.fitter.parameters(bath))
         here = _evaluate(equations, x, bath)
-        newton = _linearise(equations, x, bath, here, fixed_mu is not None)
+        newton = _linearise(equations, x, bath, here, fixed_mu is not None and not release)
         start, learner = x, newton.restarted()
         for _ in range(6):
             step = learner.step(here)[0]
@@ -125,14 +108,6 @@ def _solve(equations: Equations, fixed_mu: float | None) -> tuple[Guide, float]:
             break
         bath = equations.fitter.fit(equations.hybridisation(x), sites, bath)
     sigma = equations.grid.iw + x[0] - here.zeta
-    return Guide(newton, sigma, fixed_mu is not None), float(here.residual[0])
-
-
-def guide(equations: Equations) -> Guide:
-    """In a Mott gap the density cannot fix mu, which is then held at the centre of the gap."""
-    centre = _gap_centre(equations)
-    if centre is not None:
-        insulator, excess = _solve(equations, centre)
-        if abs(excess) < GAP_DENSITY:
-            return insulator
-    return _solve(equations, None)[0]
+    return Guide(
+        newton, sigma, float(here.residual[0]), equations.fitter.misfit(bath, equations.hybridisation(x))
+    )

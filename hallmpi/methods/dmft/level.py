@@ -12,7 +12,7 @@ from ...impurity.anderson import Impurity, Poles
 from ...impurity.chains import DRIFT_LIMIT, MAX_POLES, Chains, Sampling
 from ...impurity.hirsch_fye import Task
 from ...impurity.pole_fit import PoleFitter, SelfEnergy
-from ...model import error_scale
+from ...model import Point, error_scale
 from .equations import OBSERVABLES, Equations
 from .newton import Newton
 from .report import history_row
@@ -20,11 +20,23 @@ from .report import history_row
 DIAGNOSTICS = ("acceptance", "global_acceptance", "sign", "autocorrelation", "disagreement", "drift")
 # The error of `hall` per unit of the bath's misfit, as found by exact diagonalisation on larger baths.
 BATH_SENSITIVITY = 0.05
-FEWEST_MEASUREMENTS = 6
+FEWEST_MEASUREMENTS = 10
 
 
 def _zeros(*shape: int) -> np.ndarray:
     return field(default_factory=lambda: np.zeros(shape))
+
+
+def _rare_field_bound(point: Point, hall: float) -> np.ndarray:
+    """Return how far fields too rare to have been met may shift the OBSERVABLES, times the measurements.
+
+    The control variates fit the common fields so well that rare ones carry much of what is left, above
+    all near an empty or full band. Until the chains have met those, their scatter is too small. The
+    constants make the error bars true against exact diagonalisation; `make validate` checks them.
+    """
+    carriers = min(point.n, 2 - point.n)
+    slopes = np.array([abs(hall) / carriers, point.T / carriers, 1, 0.3 + 0.02 / carriers])
+    return (0.015 + 0.003 / (carriers + 0.015)) * min(point.U / point.T / 4, 1) ** 2 * slopes
 
 
 @dataclass
@@ -41,20 +53,27 @@ class Average:
     observables: np.ndarray
     noise: np.ndarray
     correction: np.ndarray
+    unseen: np.ndarray
+    scatter: np.ndarray  # variance of the iterations' OBSERVABLES
 
     def __add__(self, other: Average) -> Average:
         share = other.sweeps / (self.sweeps + other.sweeps)
         arrays = {
             name: (1 - share) * getattr(self, name) + share * getattr(other, name)
-            for name in ("x", "observables", "noise", "correction")
+            for name in ("x", "observables", "noise", "correction", "unseen", "scatter")
         }
+        arrays["scatter"] += share * (1 - share) * (self.observables - other.observables) ** 2
         x_noise = float(np.hypot((1 - share) * self.x_noise, share * other.x_noise))
         return Average(self.count + other.count, self.sweeps + other.sweeps, x_noise=x_noise, **arrays)
 
     @property
     def error(self) -> np.ndarray:
-        """The noise, and what an imperfect Jacobian may have left of the last steps."""
-        return np.hypot(np.linalg.norm(self.noise, axis=0), self.correction * (0.1 if self.count else 1))
+        """The noise, what an imperfect Jacobian may have left of the last steps, and fields not yet seen."""
+        left = self.correction * (0.1 if self.count else 1)
+        error = np.linalg.norm(np.vstack([self.noise, left, self.unseen / max(self.sweeps, 1)]), axis=0)
+        # Iterations that differ by far more than this explains have the last word.
+        between = np.sqrt(self.scatter / max(self.count - 1, 1))
+        return np.where(between > 2.5 * error, between, error)
 
 
 @dataclass
@@ -85,7 +104,7 @@ class Level:
         seed = np.random.SeedSequence(settings.seed, spawn_key=(place, slices))
         task = Task.fresh(Chains.start(settings.chains, slices, seed, settings.start), 0, 0)
         nothing, zeros = np.zeros((settings.chains, 1)), np.zeros(len(OBSERVABLES))
-        average = Average(0, 0.0, newton.x, 0.0, zeros, nothing, zeros)
+        average = Average(0, 0.0, newton.x, 0.0, zeros, nothing, zeros, zeros, zeros)
         level = cls(slices, newton.restarted(), bath, sigma, task, average, SelfEnergy(0.0, bath))
         if settings.sweeps:
             level.longest_block = max(1, settings.sweeps // settings.chains // 2)
@@ -148,14 +167,19 @@ class Level:
             evaluation.observables + correction,
             evaluation.observable_noise + step_noise @ self.newton.response.T,
             correction,
+            sampling.interval * _rare_field_bound(equations.point, evaluation.observables[0]),
+            0 * correction,
         )
         self.diagnostics = np.array([solution.diagnostics[name] for name in DIAGNOSTICS])
         drifted = not self.diagnostic("drift") < DRIFT_LIMIT
         if drifted:
             self.extra_segments += max(1, sampling.segments // 3)
-        # An iteration has settled when its step is no longer than the noise of its two ends explains.
-        expected = np.hypot(estimate.x_noise, self.average.x_noise)
-        if drifted or not np.linalg.norm(step) < min(4 * expected + 3e-6, self.newton.radius):
+        # An iteration has settled when its step is no longer than the noise of its two ends explains. After that,
+        # only a step beyond the linear regime starts the average anew: dropping outliers would bias it.
+        expected = 4 * np.hypot(estimate.x_noise, self.average.x_noise) + (
+            1e-2 if self.average.count else 1e-4
+        )
+        if drifted or not np.linalg.norm(step) < min(expected, self.newton.radius):
             self.average = replace(estimate, count=0)
         else:
             self.average = self.average + estimate if self.average.count else estimate

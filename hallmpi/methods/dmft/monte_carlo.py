@@ -12,7 +12,7 @@ from ...matsubara import frequencies
 from ...model import OK, RUNNING, Context, Data, Result, error_scale
 from . import report, time_step
 from .equations import OBSERVABLES, Equations
-from .guide import guide
+from .gap import Held, starting_point
 from .level import BATH_SENSITIVITY, DIAGNOSTICS, Level
 from .state import pack, unpack
 
@@ -20,13 +20,13 @@ ROUND_SECONDS = 0.4
 SETTLED_ITERATIONS, SETTLED_AT_FIXED_SWEEPS = 2, 3
 GROWTH = 6
 DISAGREEMENT_LIMIT = 5.0
-HOPELESS = 100
+HOPELESS = 30  # times the sweep limit; a target that needs more is given up at once
 
 
 @dataclass
 class State:
     levels: list[Level]
-    in_gap: bool
+    held: Held
     iteration: int = 0
     sweeps: int = 0
     scheduled: int = 0  # sweeps of the iteration under way; zero between iterations
@@ -44,14 +44,14 @@ class Leader:
         self.planned = 0.0
 
     def _start(self) -> State:
-        newton, sigma, in_gap = guide(self.equations)
+        (newton, sigma, *_), held = starting_point(self.equations)
         bath = self.equations.fitter.fit(self.equations.hybridisation(newton.x), 3)
         levels = []
         for slices in time_step.slices_for(self.point):
             levels.append(Level.start(self.equations, slices, newton, bath, sigma))
             levels[-1].fit_bath(self.equations)
             bath = levels[-1].bath
-        return State(levels, in_gap)
+        return State(levels, held)
 
     def advance(self, returned: list[list[Assignment]]) -> list[list[Assignment]] | None:
         """Take back the ranks' work, and hand out more; return None at the end."""
@@ -97,7 +97,7 @@ class Leader:
         )
         weights = time_step.extrapolation_weights(slices)
         noise = np.linalg.norm(weights[:, None] * [level.average.error for level in levels], axis=0)
-        rest = report.lattice_error(self.equations, self.coarser, levels[-1].zeta, self.state.in_gap)
+        rest = report.lattice_error(self.equations, self.coarser, levels[-1].zeta, self.state.held)
         rest = np.hypot(rest, BATH_SENSITIVITY * levels[-1].misfit * np.array([1, 10, 1, 0.1]))
         offsets = np.array([0, values[-1, 1], 0, 0])
         return weights @ values, noise, time_step.truncation_error(self.point, slices, values - offsets), rest
@@ -117,14 +117,14 @@ class Leader:
             if not wanted.any():
                 self.status = self._chain_trouble() or (trouble if for_target is None else OK)
                 return False
-        if state.iteration >= settings.max_iterations or state.sweeps >= settings.max_sweeps:
+        if state.iteration >= settings.max_iterations or state.sweeps >= settings.sweep_limit:
             self.status = (
-                f"{trouble} within max_{'sweeps' if state.sweeps >= settings.max_sweeps else 'iterations'}"
+                f"{trouble} within max_{'sweeps' if state.sweeps >= settings.sweep_limit else 'iterations'}"
             )
             return False
         self.planned = wanted.sum()
         wanted = np.minimum(wanted, [max(GROWTH * level.average.sweeps, 1) for level in state.levels])
-        wanted *= min(1, (settings.max_sweeps - state.sweeps) / wanted.sum())
+        wanted *= min(1, (settings.sweep_limit - state.sweeps) / wanted.sum())
         for level, sweeps in zip(state.levels, wanted, strict=True):
             if sweeps:
                 state.scheduled += level.schedule(self.equations, settings.sweeps or sweeps)
@@ -146,9 +146,9 @@ class Leader:
         root_cost = np.sqrt([level.sampling(self.equations).cost for level in levels])
         room = max(target**2 - truncation[0] ** 2 - rest[0] ** 2, 0.1 * target**2)
         needed = 1.15 * spread / root_cost * (spread @ root_cost) / room
-        if needed.sum() > HOPELESS * settings.max_sweeps:
+        if needed.sum() > HOPELESS * settings.sweep_limit:
             return None
-        wanted = np.maximum(needed - done, 0)
+        wanted = np.where(needed > done, np.maximum(needed - done, done / 4), 0)
         finest = levels[-1]
         if (
             truncation[0] > 0.6 * target

@@ -18,13 +18,15 @@ class Newton:
     """Broyden's method, started from an approximate Jacobian.
 
     `inverse` maps the residual to minus the step, and `response` maps a step to the change of the
-    observables. The `last_` fields belong to the previous iteration.
+    observables. Steps stay within `radius`, which may grow to `widest`. The `last_` fields belong to the
+    previous iteration.
     """
 
     x: np.ndarray
     inverse: np.ndarray
     response: np.ndarray
     radius: float
+    widest: float
     last_x: np.ndarray = field(default_factory=_empty)
     last_residual: np.ndarray = field(default_factory=_empty)
     last_observables: np.ndarray = field(default_factory=_empty)
@@ -32,7 +34,9 @@ class Newton:
 
     def restarted(self) -> Newton:
         """Return a search for a slightly different problem, which starts from what this one knows."""
-        return Newton(self.x.copy(), self.inverse.copy(), self.response.copy(), max(self.radius, 0.1))
+        return Newton(
+            self.x.copy(), self.inverse.copy(), self.response.copy(), max(self.radius, 0.1), self.widest
+        )
 
     def step(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         """Learn from this evaluation, and return the step to the fixed point and its noise per chain."""
@@ -41,7 +45,9 @@ class Newton:
             self._learn(evaluation, np.hypot(noise, self.last_noise))
         self.last_x, self.last_noise = self.x, noise
         self.last_residual, self.last_observables = evaluation.residual, evaluation.observables
-        return -self.inverse @ evaluation.residual, -evaluation.residual_noise @ self.inverse.T
+        step = -self.inverse @ evaluation.residual
+        step *= self.widest / max(float(np.linalg.norm(step)), self.widest)
+        return step, -evaluation.residual_noise @ self.inverse.T
 
     def _learn(self, evaluation: Evaluation, noise: float) -> None:
         moved = self.x - self.last_x
@@ -50,12 +56,16 @@ class Newton:
         if not length > max(30 * noise, 1e-7):
             return
         before, after = (np.linalg.norm(self.inverse @ r) for r in (self.last_residual, evaluation.residual))
-        self.radius = max(length / 2, 1e-3) if after > 1.5 * before else max(self.radius, 1.5 * length)
+        self.radius = (
+            max(length / 2, 1e-3)
+            if after > 1.5 * before
+            else min(max(self.radius, 1.5 * length), self.widest)
+        )
         predicted = self.inverse @ (evaluation.residual - self.last_residual)
         overlap = moved @ predicted
-        self.inverse = self.inverse + np.outer(moved - predicted, moved @ self.inverse) / max(
-            overlap, 0.2 * length**2
-        )
+        # A secant that turns the step around would make the Jacobian nearly singular.
+        if overlap > 0.1 * length**2:
+            self.inverse = self.inverse + np.outer(moved - predicted, moved @ self.inverse) / overlap
         surprise = evaluation.observables - self.last_observables - self.response @ moved
         self.response = self.response + np.outer(surprise, moved) / length**2
 

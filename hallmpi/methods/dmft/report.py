@@ -10,6 +10,7 @@ from ...lattice.hall import hall_coefficient
 from ...matsubara import frequencies
 from ...model import Data, Result
 from .equations import OBSERVABLES, Equations
+from .gap import Held
 
 POWERS = {"mu": 1, "kinetic_energy": 1, "step": 1, "largest_im_sigma": 1}
 HISTORY = ("iteration", "level", "sweeps", *OBSERVABLES, "hall_error", "step", "largest_im_sigma", "settled")
@@ -69,7 +70,7 @@ def occupation_rule(equations: Equations, zetas: list[np.ndarray], weights: np.n
     }
 
 
-def lattice_error(equations: Equations, coarser: Equations, zeta: np.ndarray, in_gap: bool) -> np.ndarray:
+def lattice_error(equations: Equations, coarser: Equations, zeta: np.ndarray, held: Held) -> np.ndarray:
     """Return the errors of the OBSERVABLES from the mesh and the frequency sum, and from holding mu."""
     fine, coarse = equations.lattice(zeta)[0], coarser.lattice(zeta)[0]
     hall, density = hall_coefficient(fine), 2 * abs(fine.occupation - coarse.occupation)
@@ -77,9 +78,11 @@ def lattice_error(equations: Equations, coarser: Equations, zeta: np.ndarray, in
     point = equations.point
     slopes = np.array([abs(hall) + 1, 4 * (1 + point.T), point.band.width, 1]) / min(point.n, 2 - point.n)
     error = 2 * (np.abs(changes) + slopes * density) + 1e-7 * np.array([abs(hall) + 1, 1, 1, 1])
-    if in_gap:
-        error[1] = point.band.width / 9
-    return error
+    return (
+        error
+        + np.array([abs(hall), 0, abs(2 * fine.energy), 0.1]) * held.relative_error
+        + [0, held.mu_error, 0, 0]
+    )
 
 
 def result(values: np.ndarray, errors: np.ndarray) -> Result:

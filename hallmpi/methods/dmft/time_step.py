@@ -27,13 +27,15 @@ def slices_for(point: Point) -> list[int]:
 
 def objection(point: Point) -> str | None:
     """Say why Hirsch-Fye is hopeless at this point."""
-    if point.U == 0 or stiffness(point) <= MOST_SLICES / 4:
+    # Far above the bandwidth the signal, of order t, also drowns in noise of order U.
+    limit = MOST_SLICES / 4 if point.U < 5 * point.band.width else 32
+    if point.U == 0 or stiffness(point) <= limit:
         return None
     if point.dmft.slices and stiffness(point) <= 2 * min(point.dmft.slices):
         return None
     return (
-        f"Hirsch-Fye would need about {slices_for(Point('dmft', point.band, point.U, 1, point.T))[-1]} slices "
-        f'at U/T = {point.U / point.T:.4g}. Set solver = "ed" in [dmft], which has no time step'
+        f"Hirsch-Fye is hopeless: U/T = {point.U / point.T:.4g} and W/T = {point.band.width / point.T:.4g} need "
+        'more slices and sweeps than are affordable. Set solver = "ed" in [dmft], which has no time step'
     )
 
 

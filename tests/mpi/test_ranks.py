@@ -1,0 +1,56 @@
+"""Run by `make test` under mpirun, on 2 and on 3 ranks."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import hallmpi
+from hallmpi.errors import NumericalError
+from hallmpi.parallel import Team
+
+pytestmark = pytest.mark.mpi(min_size=2)
+WORLD = MPI.COMM_WORLD
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 8, 9])
+def test_sums_keep_their_order(count):
+    terms = (10.0 ** np.arange(count) ** 1.3 * (-1) ** np.arange(count) + 0.1).tolist()
+    assert Team(WORLD).sum(np.float64, terms) == Team().sum(np.float64, terms)
+
+
+def test_an_error_on_the_last_rank_reaches_all():
+    def term(item):
+        if item == 5:
+            raise NumericalError("planted")
+        return item
+
+    with pytest.raises(NumericalError, match="planted"):
+        Team(WORLD).sum(term, range(6))
+
+
+@pytest.mark.parametrize(
+    ("method", "T", "tables"),
+    [
+        ("free", 0, {"numerics": {"mesh": 200}}),
+        ("free", 1, {"numerics": {"mesh": 5}}),
+        ("atomic", 0.05, {}),
+        ("perturbation", 0.3, {}),
+        ("dmft", 1, {}),
+        ("dmft", 1, {"dmft": {"kernel": "dense", "chains": 40, "slices": 12}}),
+        ("dmft", 1, {"dmft": {"solver": "ed"}}),
+    ],
+)
+def test_a_shared_point_equals_a_lone_one_to_the_bit(method, T, tables):
+    shared, lone = (hallmpi.solve(method, U=7, n=1.3, T=T, comm=comm, **tables) for comm in (WORLD, None))
+    assert (shared.hall, shared.hall_error, shared.mu) == (lone.hall, lone.hall_error, lone.mu)
+
+
+def test_a_run_on_a_communicator(tmp_path):
+    folder = WORLD.bcast(tmp_path)
+    if WORLD.rank == 0:
+        text = "lattice = {t = -1}\noutput = {k_resolved = true, k_mesh = 7}\n[[scan]]\nmethods = 'free'\nn = 1.54\nT = 1"
+        (folder / "in.toml").write_text(text)
+    results = hallmpi.run(folder / "in.toml", folder / "out.h5", comm=WORLD)
+    assert results["hall"] == pytest.approx([2.44574342])
+    assert 2 * results.arrays()["k_resolved/7/n_k"].mean() == pytest.approx(1.54, abs=0.01)
+    WORLD.Barrier()

@@ -1,0 +1,205 @@
+"""The commands, and the file that they write."""
+
+import csv
+import io
+import os
+import pty
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import oracles
+import pytest
+from support import ENVIRONMENT, QUICK, ROOT, exported, long_input, run, write
+
+import hallmpi
+from hallmpi.cli import main
+
+K_RESOLVED = "\n[output]\nk_resolved = true\nk_mesh = 24\n"
+ODD_TEXT = '=cmd|"x"/../$HOME$ \\ ü 温度'
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(
+            lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None
+        )
+    return {name: np.asarray(value).tobytes() for name, value in found.items() if name != "results/revision"}
+
+
+def test_one_two_and_five_ranks_write_the_same_bits(folder):
+    write(
+        "in.toml", QUICK + K_RESOLVED + '[[scan]]\nmethods = "free"\nn = 0.7\nT = 0\nnumerics = {mesh = 256}'
+    )
+    write(
+        "one.toml",
+        "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.3\nT = 1\ndmft = {sweeps = 60000, chains = 32}",
+    )
+    for name in ("in", "one"):
+        for ranks in (0, 2, 5):
+            run(f"{name}.toml", "-o", f"{name}{ranks}.h5", ranks=ranks)
+        assert datasets(f"{name}0.h5") == datasets(f"{name}2.h5") == datasets(f"{name}5.h5")
+
+
+@pytest.mark.parametrize("parallel", ["true", "false"])
+def test_four_ranks_write_three_rows_under_a_non_ascii_title(folder, parallel):
+    text = f'title = "Na₀.₇CoO₂ 温度"\nlattice = {{t = -1}}\noutput = {{parallel = {parallel}, k_resolved = "energy", k_mesh = 3}}\n'
+    log = run(
+        write("in.toml", text + "[[scan]]\nmethods = 'free'\nn = 1.54\nT = [0.1, 1, 20]"), ranks=4
+    ).stderr
+    mpio = h5py.get_config().mpi and parallel == "true"
+    with h5py.File("in.h5") as file:
+        assert file.attrs["title"].decode() == "Na₀.₇CoO₂ 温度"
+        assert file.attrs["hdf5_driver"] == (b"mpio" if mpio else b"serial") and ("mpio" in log) == mpio
+        assert file["results/hall"][()] == pytest.approx([2.17479286, 2.44574342, 28.2824986])
+        assert file["points/000002/k_resolved/3/energy"][()] == pytest.approx(
+            oracles.dispersion(-1, -1, *oracles.triangular_mesh(3))
+        )
+
+
+def test_plain_h5py_finds_the_input_the_units_and_what_lies_behind_the_results(folder):
+    text = (
+        QUICK.replace("t = -1", 't = "-10 meV"').replace("[2, 8]", '"4 t"').replace("T = 1", 'T = "1 t"')
+        + K_RESOLVED
+    )
+    run(write("in.toml", text))
+    kx, ky = oracles.triangular_mesh(24)
+    with h5py.File("in.h5") as file:
+        assert file["input"][()].decode() == text and file.attrs["format_version"] == 1
+        assert (
+            file["results/mu"].attrs["units"] == b"meV"
+            and file["points/000002/green"].attrs["units"] == b"meV^-1"
+        )
+        assert file["points/000002/sigma"][0] == pytest.approx(32.7265885 - 1.56200888j, abs=0.05)
+        assert {"weiss", "poles", "history", "levels", "green_tau"} <= set(file["points/000002"])
+        assert file["points/000001/k_resolved/24/sigma"][()].mean() == pytest.approx(
+            32.4378869 - 1.97215087j, abs=1e-5
+        )
+        for row, hall in enumerate(file["results/hall"]):
+            n_k = file[f"points/{row:06d}/k_resolved/24/n_k"][()]
+            assert (2 * n_k.mean(), oracles.paper_hall(-1, -1, kx, ky, n_k)) == pytest.approx(
+                (1.54, hall), abs=1e-3 if row == 2 else 1e-6
+            )
+
+
+def test_export_and_show(folder, capsys):
+    text = QUICK.replace("t = -1", 't = "-10 meV"\na = "2.83 Å"\nlayer_spacing = "5.46 Å"').replace(
+        "[2, 8]", '"4 t"'
+    )
+    hallmpi.run(write("in.toml", text.replace("T = 1", 'T = "300 K"')))
+    assert main(["export", "in.h5"]) == 0
+    free, _, dmft, _ = csv.DictReader(io.StringIO(capsys.readouterr().out))
+    assert (
+        ",".join(list(free)[:13])
+        == "scan,method,U,n,T,hall,hall_error,mu,kinetic_energy,double_occupancy,iterations,sweeps,status"
+    )
+    assert (free["U"], free["T_kelvin"], free["sweeps"], dmft["status"]) == ("40.0", "300.0", "", "ok")
+    assert int(dmft["sweeps"]) > 0 and float(dmft["hall"]) == hallmpi.load("in.h5")["hall"][2]
+    assert float(free["hall_cm3_per_C"]) == pytest.approx(2.3637e-4 * float(free["hall"]), rel=1e-4)
+    assert main(["show", "in.h5"]) == 0 and f"{float(free['hall']):.7g}" in capsys.readouterr().out
+
+
+def test_users_text_stays_text(folder, capsys):
+    text = QUICK.replace('"quick"', f"'{ODD_TEXT}'").replace('"a"', f"'{ODD_TEXT}'").replace('"dmft", ', "")
+    assert set(hallmpi.run(write("in.toml", text))["scan"]) == {ODD_TEXT}
+    assert exported("in.h5")[0]["scan"] == "'" + ODD_TEXT
+    assert main(["plot", "in.h5"]) == 0
+    assert sorted(str(path.relative_to(folder)) for path in folder.rglob("*.p*")) == [
+        "in_plots/cmd_x_HOME_u.pdf",
+        "in_plots/cmd_x_HOME_u.png",
+    ]
+
+
+def test_plot_draws_points_curves_maps_and_dmft(folder):
+    scans = """
+    [[scan]]
+    name = "map"
+    methods = "free"
+    n = [0.2, 0.8, 1.5]
+    T = [0.1, 1, 10, 100]
+    [[scan]]
+    name = "point"
+    methods = ["atomic", "dmft"]
+    U = 4
+    n = 1
+    T = 1
+    dmft = {max_iterations = 1}
+    """
+    hallmpi.run(write("in.toml", QUICK + "[scan.dmft]\nsolver = 'ed'" + scans))
+    assert main(["plot", "in.h5", "-o", "out"]) == 0
+    expected = {
+        "a",
+        "a-dmft-point-01",
+        "a-dmft-point-02",
+        "map-free",
+        "map-free-map",
+        "point",
+        "point-dmft-point-01",
+    }
+    assert (
+        {path.stem for path in folder.glob("out/*.png")}
+        == {path.stem for path in folder.glob("out/*.pdf")}
+        == expected
+    )
+
+
+def test_check_lists_the_work_and_writes_nothing(folder):
+    printed = run(ROOT / "inputs/na07.toml", "--check").stdout
+    assert "versus_U: 44 points" in printed and "Rough estimate" in printed
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["bad.toml"], "Did you mean `methods`"),
+        (["absent.toml"], "cannot be read"),
+        (["in.toml", "-o", "no/such/folder.h5"], "cannot be written"),
+        (["in.toml", "-o", "in.toml", "--fresh"], "would replace the input"),
+        (["in.toml", "--wall-time", "soon"], "is not a duration"),
+        (["in.toml", "--frsh"], "unrecognized arguments"),
+    ],
+)
+def test_a_mistake_is_reported_once_with_status_2(folder, arguments, message):
+    write("in.toml", QUICK)
+    write("bad.toml", QUICK.replace("methods", "metods"))
+    assert run(*arguments, ranks=2, status=2).stderr.count(message) == 1
+    assert sorted(path.name for path in folder.iterdir()) == ["bad.toml", "in.toml"]
+
+
+def test_an_unconverged_point_gives_status_3_also_when_run_again(folder):
+    write("in.toml", QUICK + "[dmft]\nmax_iterations = 1")
+    assert "not converged" in run("in.toml", status=3).stdout
+    assert "0 of 8 points to compute" in run("in.toml", status=3).stderr
+
+
+def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(folder):
+    write("in.toml", long_input(5000))
+    log = run("in.toml").stderr
+    assert "100% 6/6 points" in log and "left" in log and "\r" not in log
+    reader, terminal = pty.openpty()
+    command = [ROOT / "scripts/mpirun.sh", sys.prefix, "2", "-m", "hallmpi", "in.toml", "--fresh"]
+    subprocess.run(
+        command,
+        env=ENVIRONMENT,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=terminal,
+        check=True,
+    )
+    assert "% |" in os.read(reader, 4096).decode(errors="replace")
+
+
+def test_doctor_reports_and_tries_the_installation(folder):
+    report = run("doctor", ranks=3, env={"OMP_NUM_THREADS": ""}).stdout
+    assert "3 rank(s)" in report and "1 thread(s)" in report and report.count(" ok\n") == 3
+    assert ("parallel (mpio)" in report) == h5py.get_config().mpi
+    assert not list(folder.iterdir())
+
+
+def test_examples_never_overwrite(folder):
+    write("na07.toml", "mine")
+    assert main(["examples", "."]) == 0
+    assert (folder / "na07.toml").read_text() == "mine" and (folder / "paper/free.toml").is_file()

@@ -1,0 +1,162 @@
+import numpy as np
+import oracles
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hallmpi import solve
+from hallmpi.impurity import exact
+from hallmpi.impurity.anderson import Impurity, Poles, Solution
+from hallmpi.impurity.pole_fit import PoleFitter
+from hallmpi.lattice.band import Band
+from hallmpi.matsubara import grid_for
+from hallmpi.methods.dmft import equations_for, monte_carlo, time_step
+from hallmpi.methods.dmft.guide import guide
+from hallmpi.model import Point
+from hallmpi.parallel import Team
+
+QUANTITIES = ("hall", "mu", "kinetic_energy", "double_occupancy")
+BATH = Poles(np.array([-4.0, -1.0, 2.0]), np.array([1.5, 2.5, 2.0]))
+
+
+def dmft(U, n, T, **settings):
+    return solve("dmft", U=U, n=n, T=T, dmft=settings)
+
+
+@pytest.mark.parametrize("row", reference.DMFT, ids=str)
+def test_exact_diagonalisation_meets_the_reference(row):
+    result = solve("dmft", dmft={"solver": "ed"}, **row.point)
+    assert result.status == "ok"
+    assert abs(result.hall - row.hall) < result.hall_error + row.accuracy < 2e-4
+    for name in QUANTITIES:
+        assert getattr(result, name) == pytest.approx(getattr(row, name), abs=1e-4)
+    assert result.arrays["sigma"][0] == pytest.approx(row.sigma, abs=1e-4)
+
+
+@pytest.mark.parametrize("row", [row for row in reference.DMFT if row.U <= 12 and row.T == 1], ids=str)
+def test_hirsch_fye_meets_the_reference(row):
+    result = solve("dmft", **row.point)
+    assert result.status == "ok" and result.iterations < 20
+    assert abs(result.hall - row.hall) < 3 * result.hall_error <= 3e-3 * row.hall
+    for name in QUANTITIES[1:]:
+        assert abs(getattr(result, name) - getattr(row, name)) < 4 * getattr(result, f"{name}_error")
+    assert np.all(result.arrays["history/largest_im_sigma"] <= 0)
+    assert np.all(result.arrays["levels/sign"] == 1)
+
+
+def test_diagonalisation_matches_a_finely_sliced_trace():
+    grid = grid_for(1.0, 40)
+    solution = exact.solve(Impurity(1.0, 5, 4, BATH), grid)
+    trace = oracles.trotter_trace(*BATH, 4, 1.0, 5, 2048)
+    assert (grid.to_time(np.linspace(0, 1, 9)) @ solution.giw).real == pytest.approx(trace[:-1:256], abs=1e-6)
+    assert solution.double_occupancy == pytest.approx(trace[-1], abs=1e-6)
+
+
+@given(noise=st.sampled_from([1e-6, 1e-3, 3e-2]), seed=st.integers(0, 999))
+def test_the_pole_fit_is_causal_with_the_exact_tail_whatever_the_noise(noise, seed):
+    impurity, grid = Impurity(1.0, 6, 5, BATH), grid_for(1.0, 40)
+    solution, tau = exact.solve(impurity, grid), np.linspace(0, 1, 33)
+    clean = (grid.to_time(tau) @ solution.giw).real
+    deviation = noise * np.pad(np.random.default_rng(seed).normal(size=31), 1)
+    fitter = PoleFitter(grid, tau, 16)
+    sigma, giw = fitter.transform(impurity, clean + deviation, np.full(33, noise), solution.giw)
+    filling, green = -clean[-1], sigma.green(impurity)
+    assert np.all(sigma.poles.weights > 0) and green.weights.sum() == pytest.approx(1)
+    assert (sigma.hartree, sigma.poles.weights.sum()) == pytest.approx(
+        (6 * filling, 36 * filling * (1 - filling))
+    )
+    assert np.sqrt(np.mean((green.in_time(tau, 1) - clean) ** 2)) < 2 * noise + 1e-6
+    # Opposite noise moves G(i omega) oppositely, so that it averages out.
+    opposite = fitter.transform(impurity, clean - deviation, np.full(33, noise), solution.giw)[1]
+    assert np.abs((giw + opposite) / 2 - solution.giw).max() < 0.01 * noise + 1e-7
+
+
+@pytest.mark.parametrize("row", [reference.DMFT[i] for i in (2, 4, 7, 8)], ids=str)
+def test_without_noise_the_extrapolation_stays_within_its_stated_error(row):
+    point = Point("dmft", Band.triangular(-1, -1), row.U, row.n, row.T)
+    equations, slices, values = equations_for(point, Team())[0], time_step.slices_for(point), []
+    start = guide(equations)
+    for count in slices:
+        newton, iw = start.newton.restarted(), equations.grid.iw
+        fitter = PoleFitter(equations.grid, np.linspace(0, 1 / row.T, count + 1), equations.reach)
+        for _ in range(5):
+            impurity = equations.impurity(
+                newton.x[0], equations.fitter.fit(equations.hybridisation(newton.x), 3)
+            )
+            trace = oracles.trotter_trace(*impurity.bath, impurity.mu, impurity.beta, row.U, count)
+            near = 1 / (iw + impurity.mu - impurity.bath(iw) - start.sigma)
+            giw = fitter.transform(impurity, trace[:-1], 1e-5 + 0 * fitter.tau, near)[1]
+            solution = Solution(
+                fitter.tau, trace[:-1], 0 * fitter.tau, giw, trace[-1], np.zeros((0, 2 * len(iw) + 1))
+            )
+            evaluation = equations.evaluate(newton.x, impurity, solution)
+            newton.move_to(newton.x + newton.step(evaluation)[0])
+        values.append(evaluation.observables)
+    bias = abs(time_step.extrapolation_weights(slices) @ np.array(values)[:, 0] - row.hall)
+    assert bias < 2 * time_step.truncation_error(point, slices, np.array(values))[0] < 1e-4
+    assert abs(values[-1][0] - row.hall) > 20 * bias
+
+
+def test_one_number_of_slices_runs_as_in_the_paper():
+    coarse, fine = dmft(8, 1.54, 1, slices=8), dmft(8, 1.54, 1, slices=128, sweeps=3000)
+    assert "too coarse" in coarse.warning and not fine.warning
+    assert coarse.hall - 2.70815216 > 10 * coarse.hall_error
+    assert list(fine.arrays["levels/slices"]) == [128] and len(fine.arrays["green_tau"]) == 129
+    tail = fine.arrays["sigma"][-1], fine.arrays["omega"][-1]
+    assert (tail[0].real, -tail[0].imag * tail[1]) == pytest.approx((8 * 0.77, 64 * 0.77 * 0.23), rel=0.01)
+
+
+def test_a_tight_target_is_met_and_is_true():
+    result = dmft(4, 1.54, 1, target_error=4e-6)
+    assert result.status == "ok"
+    assert abs(result.hall - 2.54745653) < 3 * result.hall_error <= 3 * 4e-6 * result.hall
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"target_error": 1e-12}, {"max_iterations": 1}, {"target_error": 1e-5, "max_sweeps": 200_000}],
+)
+def test_an_unreachable_target_keeps_the_best_value_and_says_so(settings):
+    result = dmft(8, 1.54, 1, **settings)
+    assert "not" in result.status
+    assert abs(result.hall - 2.70815216) < 4 * result.hall_error < 0.1
+
+
+def test_the_dense_kernel_and_another_seed_agree():
+    first, second = dmft(4, 1.54, 1, kernel="dense", chains=64), dmft(4, 1.54, 1, seed=2)
+    assert 0 < abs(first.hall - second.hall) < 3 * np.hypot(first.hall_error, second.hall_error)
+
+
+def test_disagreeing_chains_are_flagged(monkeypatch):
+    monkeypatch.setattr(monte_carlo, "DISAGREEMENT_LIMIT", 1e-3)
+    assert dmft(4, 1.54, 1).status == "chains disagree"
+
+
+@pytest.mark.parametrize(("U", "T"), [(20, 1), (20, 0.2), (500, 1), (500, 0.1)])
+def test_mu_stays_in_the_middle_of_the_mott_gap(U, T):
+    result = dmft(U, 1, T, solver="ed")
+    assert result.status == "ok" and abs(result.mu - U / 2) < 1
+    assert result.hall == pytest.approx(U / 2, rel=20 / U**2)
+
+
+def test_hirsch_fye_in_the_mott_gap():
+    sampled, diagonalised = dmft(20, 1, 1, target_error=3e-3), dmft(20, 1, 1, solver="ed")
+    assert abs(sampled.mu - diagonalised.mu) < sampled.mu_error < 0.2
+    assert abs(sampled.hall - diagonalised.hall) < 3 * sampled.hall_error
+
+
+@pytest.mark.parametrize(("n", "T"), [(0.01, 1), (1.99, 1), (0.01, 100), (1.99, 100)])
+def test_both_solvers_agree_near_the_band_edges(n, T):
+    sampled, diagonalised = dmft(4, n, T, target_error=3e-3), dmft(4, n, T, solver="ed")
+    assert sampled.status == diagonalised.status == "ok"
+    assert abs(sampled.hall - diagonalised.hall) < 3 * sampled.hall_error
+
+
+def test_a_bath_too_small_for_the_temperature_is_flagged():
+    small, large = (
+        dmft(8, 1.3, 0.05, solver="ed", bath_sites=3),
+        dmft(8, 1.3, 0.05, solver="ed", bath_sites=5),
+    )
+    assert small.status == "temperature too low for the bath"
+    assert abs(small.hall - large.hall) < small.hall_error

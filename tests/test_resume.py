@@ -1,0 +1,189 @@
+"""Stopping, killing and changing a run."""
+
+import os
+import random
+import signal
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import QUICK, exported, finish, kill, long_input, ranks_of, run, start, wait_for, write
+
+import hallmpi
+from hallmpi.cli import main
+from hallmpi.storage.reader import read_run, read_state
+
+SHORT, LONG = 60_000, 600_000
+# Rounds as short as the checkpoint interval put checkpoints in the middle of iterations.
+SHORT_ROUNDS = "from hallmpi.methods.dmft import monte_carlo; monte_carlo.ROUND_SECONDS = 0.01\n"
+KILL_IN_WRITE = """
+import itertools, os, signal
+from hallmpi.storage import writer
+count, real = itertools.count(1), writer._Sink.write
+def write(self, data):
+    if next(count) == {}:
+        real(self, memoryview(data).cast("B")[:7])
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(self, data)
+writer._Sink.write = write
+"""
+KILL_IN_PARALLEL_WRITE = """
+import os, signal
+from hallmpi.runner import k_resolved
+k_resolved.producer = lambda *_: lambda name: lambda rows: os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def contents(path):
+    results = hallmpi.load(path)
+    return exported(path), [results.arrays(row)["k_resolved/12/n_k"].tolist() for row in range(len(results))]
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    found = {}
+    for sweeps in (SHORT, LONG):
+        folder = tmp_path_factory.mktemp("unbroken")
+        run(write(folder / "in.toml", long_input(sweeps)), "-o", folder / "in.h5", ranks=2)
+        found[sweeps] = contents(folder / "in.h5")
+    return found
+
+
+def checkpoints():
+    return list(Path("in.h5.work").glob("*.h5"))
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroken, seed):
+    chance = random.Random(seed)
+    before, after = chance.sample([1, 2, 3], 2)
+    write("in.toml", long_input(SHORT))
+    if seed % 2:
+        process = start("in.toml", ranks=before, patch=SHORT_ROUNDS)
+        wait_for(Path("in.h5").exists, process)
+        time.sleep(chance.uniform(0, 0.9))
+        kill(process)
+    else:
+        patch = KILL_IN_WRITE.format(chance.randint(1, 500)) if seed else KILL_IN_PARALLEL_WRITE
+        assert finish(start("in.toml", ranks=before, patch=SHORT_ROUNDS + patch)).returncode != 0
+    run("in.toml", ranks=after)
+    assert contents("in.h5") == unbroken[SHORT]
+    assert sorted(path.name for path in folder.iterdir()) == ["in.h5", "in.toml"]
+
+
+def test_signals_to_any_rank_stop_the_job_and_lose_nothing(folder, unbroken):
+    write("in.toml", long_input(LONG))
+    for ranks, number, target in (
+        (0, signal.SIGTERM, None),
+        (2, signal.SIGUSR1, 1),
+        (3, signal.SIGTERM, 2),
+        (0, signal.SIGINT, None),
+    ):
+        process = start("in.toml", ranks=ranks, patch=SHORT_ROUNDS)
+        wait_for(checkpoints, process)
+        os.kill(process.pid if target is None else ranks_of(process)[target], number)
+        outcome = finish(process)
+        assert outcome.returncode == 75 and f"stopped by {number.name}" in outcome.stderr
+        assert not Path("in.h5.work").exists()
+    assert "resumed from a checkpoint" in run("in.toml", ranks=2).stderr
+    assert contents("in.h5") == unbroken[LONG]
+
+
+def test_a_wall_time_shorter_than_the_start_up_still_gains_ground(folder, unbroken):
+    write("in.toml", long_input(LONG, interval=1000))
+    done = []
+    for _ in range(2):
+        assert "time limit" in run("in.toml", "--wall-time", "00:00:00.1", status=75).stderr
+        state = next(filter(None, map(read_state, read_run(Path("in.h5")).entries)))
+        done.append((int(state["iteration"]), sum(int(state[f"levels/{i}/task/done"].sum()) for i in (0, 1))))
+    assert (0, 0) < done[0] < done[1]
+    assert (
+        "time limit"
+        in run("in.toml", status=75, env={"SLURM_JOB_END_TIME": str(int(time.time()) + 1)}).stderr
+    )
+    run("in.toml", ranks=2)
+    assert contents("in.h5") == unbroken[LONG]
+
+
+def test_show_export_and_plot_work_while_running_and_after_a_kill(folder, capsys):
+    process = start(
+        write("in.toml", long_input(LONG).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS
+    )
+    wait_for(lambda: checkpoints() and any(row["hall"] for row in exported("in.h5")), process)
+    kill(process)
+    for command in ("show", "export", "plot"):
+        assert main([command, "in.h5"]) == 0
+    printed = capsys.readouterr().out
+    assert "running" in printed and "pending" in printed and "in_plots/a.png" in printed
+
+
+def test_added_points_reuse_the_rest_and_removed_ones_are_kept(folder):
+    hallmpi.run(write("in.toml", QUICK))
+    first = exported("in.h5")
+    log = run(write("in.toml", QUICK.replace("[2, 8]", "[3, 8]"))).stderr
+    assert "4 of 8 points to compute" in log and "4 stored points" in log
+    assert len(exported("in.h5")) == 12 and all(row in exported("in.h5") for row in first)
+    assert hallmpi.load("in.h5").select(method="dmft", U=2).arrays()["sigma"][0].real == pytest.approx(
+        1.586, abs=0.01
+    )
+    assert "0 of 8 points" in run(write("in.toml", QUICK.replace('"a"', '"renamed"'))).stderr
+    assert len(hallmpi.run("in.toml", fresh=True)) == 8
+
+
+def test_a_tighter_target_goes_on_from_the_stored_sweeps(folder):
+    loose = hallmpi.run(write("in.toml", QUICK)).select(method="dmft", U=8)
+    history = loose.arrays()["history/hall"]
+    tight = hallmpi.run(write("in.toml", QUICK + "[dmft]\ntarget_error = 4e-5")).select(method="dmft", U=8)
+    assert tight["hall_error"] <= 4e-5 * tight["hall"] < loose["hall_error"]
+    assert set(history) < set(tight.arrays()["history/hall"])
+    assert hallmpi.run(write("in.toml", QUICK)).select(method="dmft", U=8)["hall"] == tight["hall"]
+
+
+def test_outputs_asked_for_later_are_added(folder):
+    hallmpi.run(write("in.toml", QUICK))
+    arrays = hallmpi.run(
+        write("in.toml", QUICK + "[output]\ndensity_of_states = true\nk_resolved = 'n_k'")
+    ).arrays(7)
+    assert np.trapezoid(
+        arrays["density_of_states/value"], arrays["density_of_states/omega"]
+    ) == pytest.approx(1, abs=0.01)
+    assert set(arrays) == set(hallmpi.run(write("in.toml", QUICK)).arrays(7)) >= {"k_resolved/128/n_k"}
+
+
+@pytest.mark.parametrize(
+    ("changed", "key"),
+    [
+        (QUICK.replace("t = -1", "t = -1.1"), "lattice.t was -1 and is now -1.1"),
+        (QUICK.replace("t = -1", "t = -1\nt_prime = -0.5"), "lattice.t_prime"),
+        (QUICK + "[dmft]\nseed = 2", "dmft.seed was 1 and is now 2"),
+        (QUICK + "[dmft]\nslices = 32", "dmft.slices"),
+        (QUICK + "[dmft]\nsolver = 'ed'", "dmft.solver"),
+        (QUICK + "[numerics]\nmesh = 32", "numerics.mesh"),
+    ],
+    ids=lambda value: value[:12].strip(),
+)
+def test_a_change_that_would_make_stored_work_wrong_is_refused(folder, changed, key):
+    hallmpi.run(write("in.toml", QUICK.replace("[2, 8]", "2")))
+    before = Path("in.h5").read_bytes()
+    with pytest.raises(hallmpi.InputError, match=key):
+        hallmpi.run(write("in.toml", changed))
+    assert Path("in.h5").read_bytes() == before
+
+
+def test_checkpoints_of_a_deleted_output_are_not_mixed_in(folder):
+    process = start(write("in.toml", long_input(LONG)), patch=SHORT_ROUNDS)
+    wait_for(checkpoints, process)
+    kill(process)
+    Path("in.h5").unlink()
+    assert "resumed" not in run(write("in.toml", long_input(3000))).stderr
+
+
+@pytest.mark.parametrize(("value", "message"), [(np.nan, "holds NaN"), (0.123, "fails its checksum")])
+def test_a_damaged_checkpoint_is_named_and_its_point_redone(folder, unbroken, value, message):
+    run(write("in.toml", long_input(LONG)), "--wall-time", "00:00:00.1", status=75)
+    with h5py.File("in.h5", "r+") as file:
+        next(iter(file["checkpoint"].values()))["floats"][3] = value
+    assert message in run("in.toml", ranks=2).stderr
+    assert contents("in.h5") == unbroken[LONG]
