@@ -6,10 +6,13 @@ Matrices are column-major, with a padded leading dimension against cache conflic
 """
 
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport dgemm, dgemv
+from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dgetrf, dgetrs
 
 include "sampling.pxi"
+
+cdef extern from "combine.h" nogil:
+    void combine(double*, const double*, const double*, double, int, int, int)
 
 cdef enum:
     DELAY = 16
@@ -77,11 +80,11 @@ cdef void flush(Chain* c) noexcept nogil:
 
 
 cdef void sweep(Chain* c) noexcept nogil:
-    cdef int L = c.L, n = c.stride, unit = 1, spin, i, k, l
+    cdef int L = c.L, n = c.stride, spin, i, k, l
     cdef double raised = exp(2 * c.coupling) - 1, lowered = exp(-2 * c.coupling) - 1
     cdef double alpha[2]
     cdef double ratio[2]
-    cdef double both, draw, element, factor, one = 1
+    cdef double both, draw, element, factor
     cdef double* g
     cdef double* columns
     cdef double* rows
@@ -106,13 +109,12 @@ cdef void sweep(Chain* c) noexcept nogil:
             columns, rows = c.columns + spin * DELAY * n, c.rows + spin * DELAY * n
             column, row = columns + c.pending * n, rows + c.pending * n
             factor = alpha[spin] / ratio[spin]
+            memcpy(column, g + l * n, L * sizeof(double))
+            column[l] -= 1
             for i in range(L):
-                column[i] = factor * g[l * n + i]
-                row[i] = g[i * n + l]
-            column[l] -= factor
-            if c.pending:
-                dgemv("N", &L, &c.pending, &factor, columns, &n, rows + l, &n, &one, column, &unit)
-                dgemv("N", &L, &c.pending, &one, rows, &n, columns + l, &n, &one, row, &unit)
+                row[i] = factor * g[i * n + l]
+            combine(column, columns, rows + l, 1.0, c.pending, (L + 7) // 8 * 8, n)
+            combine(row, rows, columns + l, factor, c.pending, (L + 7) // 8 * 8, n)
         c.pending += 1
         if c.pending == DELAY:
             flush(c)

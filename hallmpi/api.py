@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that its threads can be limited too)
 from threadpoolctl import ThreadpoolController
 
 from . import methods

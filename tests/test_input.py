@@ -39,9 +39,9 @@ def meaning(job):
 
 def test_units(folder):
     (entry,) = read(CLEAN).entries()
-    assert (entry.U, entry.T) == pytest.approx((40, 25.851999786))
+    assert pytest.approx((40, 25.851999786)) == (entry.U, entry.T)
     assert entry.settings.bulk_scale == pytest.approx(2.3637e-4, rel=1e-4)
-    assert read(CLEAN.replace('T = "300 K"', 'beta = "40 /eV"')).scans[0].T == pytest.approx((25,))
+    assert pytest.approx((25,)) == read(CLEAN.replace('T = "300 K"', 'beta = "40 /eV"')).scans[0].T
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -212,9 +212,9 @@ def test_any_value_gives_a_job_or_a_message(folder, line, key, value):
 
 @given(kelvin=st.floats(60, 1e4), form=st.sampled_from(["{!r} K", "{!r}K", " {:.17e}  kelvin", "+{!r} k"]))
 def test_a_quantity_is_never_misread(folder, kelvin, form):
-    assert read(CLEAN.replace("300 K", form.format(kelvin))).scans[0].T == pytest.approx(
+    assert pytest.approx(
         (kelvin * 8.617333262e-2,), rel=1e-9
-    )
+    ) == read(CLEAN.replace("300 K", form.format(kelvin))).scans[0].T
 
 
 @settings(max_examples=200)

@@ -24,5 +24,5 @@ def test_teams_use_every_rank_and_beat_a_single_team(costs, ranks):
 
 
 def test_ranks_follow_the_cost():
-    assert team_sizes([Cost(1, 300, 64), Cost(1, 100, 64)], 40) == [30, 10]
+    assert team_sizes([Cost(1, 400, 64), Cost(1, 100, 64)], 40) == [32, 8]
     assert team_sizes([Cost(1.0)] * 100, 8) == [1] * 8

@@ -15,7 +15,7 @@ import hallmpi
 from hallmpi.cli import main
 from hallmpi.storage.reader import read_run, read_state
 
-SHORT, LONG = 60_000, 600_000
+SHORT, LONG = 40_000, 300_000
 # Rounds as short as the checkpoint interval put checkpoints in the middle of iterations.
 SHORT_ROUNDS = "from hallmpi.methods.dmft import monte_carlo; monte_carlo.ROUND_SECONDS = 0.01\n"
 KILL_IN_WRITE = """

@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .. import limits
 from ..errors import InputError
 from ..text import parse_number, plain, printable, suggestion
@@ -26,7 +28,7 @@ def shown(value: Any) -> str:
 
 def as_list(value: Any) -> list[Any]:
     """A single value stands for a list of one."""
-    return list(value) if isinstance(value, (list, tuple)) else [value]
+    return list(value) if isinstance(value, (list, tuple, np.ndarray)) else [value]
 
 
 def _letters(text: str) -> str:

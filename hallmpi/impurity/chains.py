@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import cpu, dense
+from .._kernels import cpu
+from .._kernels.linear_portable import EXTRA_COLUMNS
 from ..errors import InputError, NumericalError
 from .anderson import Impurity, Poles, dressed_level
 
 BUNDLE = 8  # chains that stay on one rank: the widest vector holds eight
 MAX_POLES = 16
+BLOCK_SECONDS = 2.0  # a job can stop only between blocks
 DRIFT_LIMIT = 1e-5
 # A segment may stretch G by e^16 between rebuilds, which leaves it good to about 1e-7.
 SEGMENT_EXPONENT = 16.0
@@ -34,9 +36,9 @@ def instruction_set() -> str:
 
 @functools.cache
 def sampler(kernel: str) -> Callable[..., float]:
-    if kernel == "dense":
-        return dense.sample
-    return importlib.import_module(f"hallmpi._kernels.linear_{instruction_set()}").sample
+    """Load a kernel on first use; the dense one brings in SciPy, which most ranks never need."""
+    name = "dense" if kernel == "dense" else f"linear_{instruction_set()}"
+    return importlib.import_module(f"hallmpi._kernels.{name}").sample
 
 
 def sweep_cost(kernel: str, slices: int, poles: int, segments: int) -> float:
@@ -45,8 +47,8 @@ def sweep_cost(kernel: str, slices: int, poles: int, segments: int) -> float:
     Choices that change the numbers rest on this model and never on a clock, so that runs repeat.
     """
     if kernel == "dense":
-        return 0.05 * slices**3 + 3.0 * slices**2 + 200.0 * slices
-    return slices * (4 + 0.45 * poles**2) + (2.0 * segments - 1.4) * poles**3 + 60
+        return 0.04 * slices**3 + 2.0 * slices**2 + 300.0 * slices
+    return slices * (8 + 0.85 * poles**2) + (4.0 * segments - 2.8) * poles**3 + 150
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,9 @@ class Sampling:
         if kernel == "auto":
             kernel = min(("linear", "dense"), key=lambda name: sweep_cost(name, slices, poles, segments))
         # A linear measurement costs about L / 4M sweeps; a dense rebuild, once per block, about five.
-        interval = max(1, min(2 if kernel == "dense" else max(2, slices // (2 * poles)), longest_block))
+        affordable = 1e9 * BLOCK_SECONDS / (BUNDLE * sweep_cost(kernel, slices, poles, segments))
+        longest_block = max(1, min(longest_block, int(affordable)))
+        interval = min(max(2, slices // (32 if kernel == "dense" else 2 * poles)), longest_block)
         cycles = max(1, min(16 if kernel == "dense" else 4 // interval, longest_block // interval))
         return cls(kernel, slices, weiss, beta, coupling, segments, cycles, interval, beta * U > 6)
 
@@ -110,12 +114,12 @@ class Chains:
         if start != "random":
             fields[:: 2 if start == "mixed" else 1] = 1
         random = streams.generate_state(4 * count, np.uint64).reshape(count, 4)
-        return cls(fields, random, np.zeros((count, slices + dense.EXTRA_COLUMNS)))
+        return cls(fields, random, np.zeros((count, slices + EXTRA_COLUMNS)))
 
     def cleared(self, measuring: bool) -> Chains:
         """Return these chains with zero sums. Idle chains have none, which keeps checkpoints small."""
         count, slices = self.fields.shape
-        return Chains(self.fields, self.random, np.zeros((count, (slices + dense.EXTRA_COLUMNS) * measuring)))
+        return Chains(self.fields, self.random, np.zeros((count, (slices + EXTRA_COLUMNS) * measuring)))
 
     def __getitem__(self, which: slice) -> Chains:
         return Chains(self.fields[which], self.random[which], self.sums[which])

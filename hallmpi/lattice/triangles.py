@@ -72,7 +72,7 @@ def _integrals(band: Band, mesh: int, edges: np.ndarray, team: Team) -> np.ndarr
 
 def density_of_states(band: Band, mesh: int, team: Team) -> DensityOfStates:
     """Integrate on this mesh and on one half as fine, and cancel the error of order 1 / mesh^2."""
-    mesh = 4 * -(-mesh // 4)
+    mesh -= mesh % 4
 
     def build() -> DensityOfStates:
         edges = _edges(band)

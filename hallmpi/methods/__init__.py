@@ -62,7 +62,7 @@ def objection(point: Point) -> str | None:
     if point.method in asymptotes.METHODS:
         reason = asymptotes.objection(point)
         return reason and f"`{point.method}` {reason}"
-    if point.method in ("perturbation", "dmft") and point.T < limits.LOWEST_MATSUBARA_T * point.band.scale:
+    if point.method in ("perturbation", "dmft") and limits.LOWEST_MATSUBARA_T * point.band.scale > point.T:
         need = "T > 0" if point.T == 0 else f"T of at least {limits.LOWEST_MATSUBARA_T:g} |t|"
         return f"`{point.method}` needs {need}. Raise T, or use `free` or `atomic`"
     if point.method == "dmft" and point.dmft.solver == "hirsch-fye":

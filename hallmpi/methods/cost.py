@@ -13,7 +13,7 @@ from .dmft import time_step
 
 
 class Cost(NamedTuple):
-    """Seconds that only the leader can do, seconds that up to `width` ranks can share, and bytes of arrays."""
+    """Seconds that only the leader can do, seconds that ranks can share in `width` equal parts, and bytes of arrays."""
 
     serial: float
     shared: float = 0.0
@@ -21,7 +21,7 @@ class Cost(NamedTuple):
     memory: float = 0.0
 
     def seconds(self, ranks: int = 1) -> float:
-        return self.serial + self.shared / min(ranks, self.width)
+        return self.serial + self.shared * -(-self.width // ranks) / self.width
 
 
 def zone_cost(point: Point) -> Cost:

@@ -18,7 +18,7 @@ from .convergence import converge, find_root
 TOLERANCE = 1e-7
 LARGEST_MESH = 3072
 TRIANGLE_MESHES = (1024, 2048, 4096)
-SPECTRUM_POINTS = 1501
+SPECTRUM_POINTS = 1000
 
 
 def atomic_mu(U: float, n: float, T: float) -> float:
@@ -101,6 +101,8 @@ def solve(point: Point, context: Context) -> Result:
     smallest = resolving_mesh(band, T, 6)
     triangles = smallest > LARGEST_MESH / 1.5
     fixed = point.numerics.mesh
+    if fixed and triangles:
+        fixed = max(fixed, 16)  # leaves room for the coarser meshes that give the error
     meshes = [fixed] if fixed else TRIANGLE_MESHES if triangles else meshes_from(smallest, 4096, 2)
     search = [atomic_mu(sigma.U, point.n, T), 1 + T]
 
@@ -128,7 +130,10 @@ def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray
 def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
     """Return the density of states per spin, D(omega + mu - Sigma(omega)), against omega."""
     sigma, bare = AtomicSelfEnergy.at(point), density_of_states(point.band, TRIANGLE_MESHES[0], team)
-    energies = np.linspace(*point.band.bounds, SPECTRUM_POINTS)
+    low, high = point.band.critical_energies[[0, -1]]
+    # The density jumps at the band edges, so sample between them, and end on the edges with zeros.
+    steps = np.concatenate([[0], np.arange(0.5, SPECTRUM_POINTS) / SPECTRUM_POINTS, [1]])
+    energies = low + (high - low) * steps
     omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
-    values = np.resize(bare(energies), len(omega))
+    values = np.resize(np.pad(bare(energies[1:-1]), 1), len(omega))
     return {"density_of_states/omega": Data(omega, 1), "density_of_states/value": Data(values, -1)}

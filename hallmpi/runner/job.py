@@ -62,8 +62,9 @@ def stored_run(job: Job, output: Path, fresh: bool) -> Run:
 
 class Session:
     def __init__(self, job: Job, output: Path, world: Team, alarm: Alarm, progress: Progress) -> None:
-        self.job, self.output, self.world, self.alarm, self.progress = job, output, world, alarm, progress
+        self.job, self.world, self.alarm, self.progress = job, world, alarm, progress
         self.workspace = Workspace(output)
+        self.output = self.workspace.output
         self.mpio = job.output.parallel and world.comm is not None and has_mpio()
         self.lock: Lock | None = None
 
@@ -75,7 +76,7 @@ class Session:
                 plan = self.world.lead(lambda: self._prepare(fresh, wall_time))
                 self.alarm.set_timer(plan.seconds)
                 journals, reason = self._compute(plan)
-                return self._merge(journals, reason)
+                return self._merge(plan, journals, reason)
         finally:
             self.progress.close()
             if self.lock:
@@ -147,7 +148,7 @@ class Session:
         paths, reasons = zip(*self.world.each(report), strict=True)
         return tuple(path for part in paths for path in part), max(reasons)
 
-    def _merge(self, journals: tuple[Path, ...], reason: str) -> str:
+    def _merge(self, plan: Plan, journals: tuple[Path, ...], reason: str) -> str:
         """Write the output anew from the old one and the checkpoints."""
         world, draft = self.world, self.workspace.draft("output")
         run: Run | None = None
@@ -155,14 +156,10 @@ class Session:
         def collect() -> bool:
             nonlocal run
             run = read_run(self.output, journals)
-            wanted = {entry.key: entry.settings.dmft for entry in self.job.entries()}
-            done = all(
-                entry.finished and (entry.method != "dmft" or entry.settings.dmft == wanted[entry.key])
-                for entry in run.entries
-                if entry.key in wanted
-            )
-            if done and journals:
-                self.progress.update(1.0, len(wanted), len(wanted))
+            before = {entry.key: entry.revision for task in plan.tasks for entry in task.entries}
+            done = all(e.finished and e.revision > before[e.key] for e in run.entries if e.key in before)
+            if done and before:
+                self.progress.update(1.0, len(before), len(before))
             return done
 
         def replace_output() -> None:

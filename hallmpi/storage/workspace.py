@@ -46,8 +46,9 @@ def create_exclusively(path: Path, content: str = "") -> bool:
 
 class Workspace:
     def __init__(self, output: Path) -> None:
-        self.output = output
-        self.folder = output.with_name(output.name + ".work")
+        # Renaming onto a link would replace the link, and not the file on the scratch disk that it names.
+        self.output = output.resolve() if output.is_symlink() else output
+        self.folder = self.output.parent / f"{self.output.name}.work"
         # What matters to the running job alone.
         self.scratch = self.folder / "scratch"
 

@@ -35,8 +35,10 @@ def _rare_field_bound(point: Point, hall: float) -> np.ndarray:
     constants make the error bars true against exact diagonalisation; `make validate` checks them.
     """
     carriers = min(point.n, 2 - point.n)
-    slopes = np.array([abs(hall) / carriers, point.T / carriers, 1, 0.3 + 0.02 / carriers])
-    return (0.015 + 0.003 / (carriers + 0.015)) * min(point.U / point.T / 4, 1) ** 2 * slopes
+    slopes = np.array(
+        [abs(hall) / carriers, point.T / carriers, 1 + min(0.2 / carriers, 5), 0.3 + 0.02 / carriers]
+    )
+    return (0.007 + 0.002 / (carriers + 0.005)) * min(point.U / point.T / 4, 1) ** 2 * slopes
 
 
 @dataclass

@@ -28,7 +28,7 @@ def slices_for(point: Point) -> list[int]:
 def objection(point: Point) -> str | None:
     """Say why Hirsch-Fye is hopeless at this point."""
     # Far above the bandwidth the signal, of order t, also drowns in noise of order U.
-    limit = MOST_SLICES / 4 if point.U < 5 * point.band.width else 32
+    limit = MOST_SLICES / 4 if 5 * point.band.width > point.U else 32
     if point.U == 0 or stiffness(point) <= limit:
         return None
     if point.dmft.slices and stiffness(point) <= 2 * min(point.dmft.slices):

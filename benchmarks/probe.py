@@ -1,0 +1,54 @@
+"""Run hallmpi as the command line does, and have each rank note where its time and memory went."""
+
+import json
+import pickle
+import resource
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+from hallmpi import cli
+from hallmpi.methods.dmft import monte_carlo
+from hallmpi.runner import job, worker
+from hallmpi.storage import writer
+
+NOTES = Counter()
+
+
+def watch(owner: object, name: str, label: str) -> None:
+    original = getattr(owner, name)
+
+    def timed(*arguments: object, **options: object) -> object:
+        start = time.perf_counter()
+        try:
+            return original(*arguments, **options)
+        finally:
+            NOTES[label] += time.perf_counter() - start
+            NOTES[f"{label} calls"] += 1
+
+    setattr(owner, name, timed)
+
+
+def weigh_messages() -> None:
+    original = monte_carlo.work_on
+
+    def weighed(share: list, *rest: object) -> object:
+        NOTES["message bytes"] = max(NOTES["message bytes"], len(pickle.dumps(share)))
+        return original(share, *rest)
+
+    monte_carlo.work_on = weighed
+
+
+watch(job.Session, "run", "job")
+watch(job.Session, "_compute", "compute")
+watch(monte_carlo, "work_on", "sampling")
+watch(monte_carlo, "solve", "dmft")
+watch(monte_carlo.Level, "absorb", "iteration")
+watch(worker.Journal, "save", "journal")
+watch(writer, "_write_arrays", "arrays")
+weigh_messages()
+status = cli.main()
+NOTES["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+Path(f"notes-{time.time_ns()}.json").write_text(json.dumps(NOTES))
+sys.exit(status)

@@ -1,0 +1,96 @@
+"""The slow physics, run by `make validate`. It prints the tables of docs/validation.md."""
+
+import numpy as np
+import pytest
+import reference
+
+from hallmpi import solve
+from hallmpi.report.table import with_error
+
+pytestmark = pytest.mark.slow
+SEEDS = 30
+
+
+def dmft(U, n, T, **settings):
+    result = solve("dmft", U=U, n=n, T=T, dmft=settings)
+    assert result.status == "ok"
+    return result
+
+
+def shown(result):
+    return with_error(result.hall, result.hall_error, 9)
+
+
+def table(*cells):
+    print(f"\n| {' | '.join(map(str, cells))} |", end=" ")
+
+
+def assert_agree(first, second):
+    assert abs(first.hall - second.hall) < 3 * np.hypot(first.hall_error, second.hall_error)
+
+
+@pytest.mark.parametrize("row", reference.DMFT, ids=str)
+def test_both_solvers_meet_the_reference(row):
+    exact = solve("dmft", dmft={"solver": "ed"}, **row.point)
+    assert exact.status == "ok" and abs(exact.hall - row.hall) < (exact.hall_error if row.T < 0.5 else 1e-4)
+    cells = ["refused", "", ""]
+    if row.U <= 20:
+        sampled = solve("dmft", **row.point)
+        score = (sampled.hall - row.hall) / sampled.hall_error
+        assert sampled.status == "ok" and abs(score) < 3 and sampled.hall_error <= 1e-3 * row.hall
+        cells = [shown(sampled), f"{score:+.1f}", int(sampled.iterations)]
+    table(f"{row.U:g}", row.n, f"{row.T:g}", f"{row.hall:.7f}", shown(exact), *cells)
+
+
+def scores(U, n, T, exact):
+    runs = [dmft(U, n, T, seed=seed) for seed in range(1, SEEDS + 1)]
+    z = np.array([(run.hall - exact) / run.hall_error for run in runs])
+    rms = np.sqrt(np.mean(z**2))
+    table(
+        U,
+        n,
+        T,
+        f"{np.mean([run.hall_error for run in runs]):.1e}",
+        f"{rms:.2f}",
+        f"{z.mean():+.2f} ± {rms / SEEDS**0.5:.2f}",
+    )
+    return z.mean(), rms
+
+
+@pytest.mark.parametrize("point", [(4, 1.54, 1), (12, 1.54, 1), (6, 0.8, 0.5)], ids=str)
+def test_the_error_bars_are_true(point):
+    mean, rms = scores(*point, next(row.hall for row in reference.DMFT if row[1:4] == point))
+    assert 0.6 < rms < 1.4 and abs(mean) < 3 * rms / np.sqrt(SEEDS)
+
+
+@pytest.mark.parametrize("point", [(4, 1.88, 1), (4, 1.99, 1), (4, 0.01, 1)], ids=str)
+def test_the_error_bars_are_not_too_small_near_the_band_edges(point):
+    assert scores(*point, dmft(*point, solver="ed").hall)[1] < 1.4
+
+
+def test_ordered_and_random_starting_fields_agree():
+    ordered, random = (
+        dmft(20, 1.54, 1, start=start, seed=seed) for start, seed in (("ordered", 2), ("random", 3))
+    )
+    table("U = 20, n = 1.54, T = 1: ordered and random start", shown(ordered), shown(random))
+    assert_agree(ordered, random)
+
+
+@pytest.mark.parametrize("point", [(14, 1, 0.2), (20, 1, 1), (4, 1.54, 0.1), (8, 1.54, 100)], ids=str)
+def test_the_solvers_agree_and_the_self_energy_stays_causal(point):
+    sampled, exact = dmft(*point), dmft(*point, solver="ed")
+    worst = sampled.arrays["history/largest_im_sigma"].max()
+    table(
+        "U = {}, n = {}, T = {}: Hirsch-Fye and ed".format(*point),
+        shown(sampled),
+        shown(exact),
+        f"{worst:.1e}",
+    )
+    assert_agree(sampled, exact)
+    assert worst <= 0 and np.all(sampled.arrays["sigma"].imag <= 0)
+
+
+def test_a_hundred_times_the_sweeps_shows_no_bias_of_the_linear_kernel_or_its_bath():
+    result = dmft(8, 1.54, 1, kernel="linear", target_error=5e-6)
+    table("U = 8, n = 1.54, T = 1: target_error = 5e-6, and the reference", shown(result), 2.7081522)
+    assert abs(result.hall - 2.70815216) < 3 * result.hall_error
