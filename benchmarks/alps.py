@@ -89,9 +89,7 @@ class Alps:
         with h5py.File(self.folder / "hyb.out.h5") as file:
 
             def mean(name: str) -> np.ndarray:
-                return np.mean(
-                    [file[f"simulation/results/{name}_{spin}/mean/value"][()] for spin in (0, 1)], axis=0
-                )
+                return np.mean([file[f"simulation/results/{name}_{spin}/mean/value"][()] for spin in (0, 1)], axis=0)
 
             return (
                 mean("gw_re") + 1j * mean("gw_im"),

@@ -26,9 +26,7 @@ ITERATIONS, SECONDS, SEEDS = 30, 2, 16
 UPDATES_PER_MEASUREMENT = 20
 
 
-def peer_loop(
-    alps: Alps, U: float, n: float, T: float, exact: hallmpi.PointResult
-) -> tuple[np.ndarray, float]:
+def peer_loop(alps: Alps, U: float, n: float, T: float, exact: hallmpi.PointResult) -> tuple[np.ndarray, float]:
     """Return the Hall coefficient of each iteration, and the CPU time of all."""
     equations = equations_for(Point("dmft", Band.triangular(-1, -1), U, n, T), Team())[0]
     grid, arrays = equations.grid, exact.arrays
@@ -50,14 +48,8 @@ def peer_loop(
         )
         shift = U * density - arrays["poles/sigma/hartree"]
         change = weight[:, 0] * (f / g - on_axis - shift)
-        sigma = (
-            known
-            + shift
-            + (1 / (grid.iw[:, None] - basis)) @ (solver @ np.concatenate([change.real, change.imag]))
-        )
-        mu = find_root(
-            lambda x, s=sigma: 2 * equations.lattice(grid.iw + x - s)[0].occupation - n, mu, 0.01, 1e-10
-        )
+        sigma = known + shift + (1 / (grid.iw[:, None] - basis)) @ (solver @ np.concatenate([change.real, change.imag]))
+        mu = find_root(lambda x, s=sigma: 2 * equations.lattice(grid.iw + x - s)[0].occupation - n, mu, 0.01, 1e-10)
         halls.append(hall_coefficient(equations.lattice(grid.iw + mu - sigma)[0]))
         used += seconds
     return np.array(halls), used
@@ -70,9 +62,7 @@ def time_to_error(alps: Alps) -> None:
         peer_error = halls.std(ddof=1) / np.sqrt(len(halls))
         start = time.process_time()
         runs = [
-            hallmpi.solve(
-                "dmft", U=U, n=n, T=T, dmft={"seed": seed, "target_error": peer_error / abs(exact.hall)}
-            )
+            hallmpi.solve("dmft", U=U, n=n, T=T, dmft={"seed": seed, "target_error": peer_error / abs(exact.hall)})
             for seed in range(SEEDS)
         ]
         seconds = (time.process_time() - start) / SEEDS
@@ -86,6 +76,4 @@ def time_to_error(alps: Alps) -> None:
             f"{seconds:.2f} s for {error:.1e}: 1/{peer_seconds / seconds:.0f} of the time",
         )
         ratio = peer_seconds * peer_error**2 / (seconds * error**2)
-        report(
-            "  at the error that hallmpi reached", f"1/{ratio:.0f} of the time", "1/10" * (U < 10 and T == 1)
-        )
+        report("  at the error that hallmpi reached", f"1/{ratio:.0f} of the time", "1/10" * (U < 10 and T == 1))

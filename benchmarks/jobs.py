@@ -17,7 +17,7 @@ from .timing import report
 
 ROOT = Path(__file__).absolute().parent.parent
 NA07, PAPER = ((ROOT / f"inputs/{name}.toml").read_text() for name in ("na07", "na07_paper"))
-LONG_POINT = "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT = 1\ndmft = {sweeps = 4e6}\n"
+LONG_POINT = "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT = 1\ndmft = {sweeps = 3e6}\n"
 # What the projection assumes of a cluster's network.
 LATENCY, BANDWIDTH = 20e-6, 5e9
 
@@ -82,7 +82,8 @@ def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
 
 def memory() -> None:
     tenfold = NA07.replace("num = 11", "num = 110").replace("num = 25", "num = 250")
-    mesh = "lattice = {{t = -1}}\nnumerics = {{mesh = {}, sigma_mesh = 16}}\n[[scan]]\nmethods = ['free', 'perturbation']\nU = 4\nn = 1.54\nT = 1"
+    mesh = "lattice = {{t = -1}}\nnumerics = {{mesh = {}, sigma_mesh = 16}}\n"
+    mesh += "[[scan]]\nmethods = ['free', 'perturbation']\nU = 4\nn = 1.54\nT = 1"
     for name, text in (
         ("inputs/na07.toml", NA07),
         ("ten times its points", tenfold),
@@ -99,9 +100,10 @@ def memory() -> None:
 
 def checkpoints() -> None:
     """The journal also carries finished points to the output, so its whole time is an upper bound."""
-    many = "lattice = {t = -1}\n[[scan]]\nmethods = ['free', 'atomic']\nU = 8\nn = {start = 0.1, stop = 1.9, num = 200}\nT = {start = 0.02, stop = 2, num = 50}"
+    many = "lattice = {t = -1}\n[[scan]]\nmethods = ['free', 'atomic']\nU = 8\n"
+    many += "n = {start = 0.1, stop = 1.9, num = 200}\nT = {start = 0.02, stop = 2, num = 50}"
     for name, text in (
-        ("one long DMFT point", LONG_POINT.replace("4e6", "1e7")),
+        ("one long DMFT point", LONG_POINT.replace("3e6", "6e6")),
         ("20,000 quick points", many),
         ("inputs/na07.toml", NA07),
     ):

@@ -17,9 +17,7 @@ from .timing import best_seconds, report
 def converged_impurity(U: float) -> Impurity:
     """The impurity that the product itself samples at n = 1.54 and T = 1."""
     result = hallmpi.solve("dmft", U=U, n=1.54, T=1)
-    return Impurity(
-        1.0, U, result.mu, Poles(result.arrays["poles/bath/energies"], result.arrays["poles/bath/weights"])
-    )
+    return Impurity(1.0, U, result.mu, Poles(result.arrays["poles/bath/energies"], result.arrays["poles/bath/weights"]))
 
 
 def rate(sampling: Sampling, measure: bool = True, seconds: float = 0.7) -> tuple[float, float]:
@@ -31,9 +29,7 @@ def rate(sampling: Sampling, measure: bool = True, seconds: float = 0.7) -> tupl
         best_seconds(lambda: chains.advance(sampling, blocks, measure)),
         blocks * sampling.block * BUNDLE,
     )
-    return sweeps / used, chains.sums[:, sampling.slices + statistics.FLIPS].sum() / (
-        3 * sweeps * sampling.slices
-    )
+    return sweeps / used, chains.sums[:, sampling.slices + statistics.FLIPS].sum() / (3 * sweeps * sampling.slices)
 
 
 def sweeps(alps: Alps) -> None:
@@ -45,9 +41,7 @@ def sweeps(alps: Alps) -> None:
 
     dense, accepted = rate(Sampling.plan(impurity, 128, "dense"))
     report("dense kernel, L = 128", f"{dense:.0f} sweeps/s = {dense / peer:.1f} x ALPS", "3 x")
-    report(
-        "  at 4 L^2 flops per accepted flip", f"{dense * accepted * 4 * 128**3 / peak:.0%} of dgemm", "or 60%"
-    )
+    report("  at 4 L^2 flops per accepted flip", f"{dense * accepted * 4 * 128**3 / peak:.0%} of dgemm", "or 60%")
 
     plan = Sampling.plan(impurity, 128, "linear")
     poles, (linear, _), (bare, _) = len(plan.weiss.energies), rate(plan), rate(plan, measure=False)
@@ -57,9 +51,7 @@ def sweeps(alps: Alps) -> None:
         "100 x",
     )
     every = rate(replace(plan, interval=1))[0]
-    report(
-        "  measuring from all origins after every sweep", f"{every:.0f} sweeps/s = {every / peer:.0f} x ALPS"
-    )
+    report("  measuring from all origins after every sweep", f"{every:.0f} sweeps/s = {every / peer:.0f} x ALPS")
     report(
         "  sweeps alone, at 24 M^2 flops per slice",
         f"{bare:.0f} sweeps/s, {bare * 128 * 24 * poles**2 / peak:.0%} of dgemm",
@@ -83,7 +75,6 @@ def estimators() -> None:
         chains.advance(plan, blocks)
         without = np.column_stack([chains.sums[:, :37], 0 * chains.sums[:, 37:]])
         raw, reduced = (
-            np.var(statistics.chain_means(sums, plan, blocks)[:, :-1] @ weights)
-            for sums in (without, chains.sums)
+            np.var(statistics.chain_means(sums, plan, blocks)[:, :-1] @ weights) for sums in (without, chains.sums)
         )
         report(f"control variates at U = {U:g}, L = 32", f"variance lower by {raw / reduced:.0f} x")

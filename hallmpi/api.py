@@ -78,9 +78,7 @@ class Results:
         """Return the rows whose columns have these values, as in `select(method="dmft", U=4)`."""
         keep = np.ones(len(self), bool)
         for column, value in values.items():
-            keep &= (
-                self[column] == value if isinstance(value, str) else np.isclose(self[column], value, 1e-9, 0)
-            )
+            keep &= self[column] == value if isinstance(value, str) else np.isclose(self[column], value, 1e-9, 0)
         entries = [self._run.entries[row] for row in np.flatnonzero(keep)]
         chosen = Results(replace(self._run, entries=entries), self._path)
         chosen._columns = {name: column[keep] for name, column in self._columns.items()}

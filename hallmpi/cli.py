@@ -51,16 +51,10 @@ def _parser(command: str) -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         parser.add_argument("input", type=Path, metavar="INPUT.toml")
-        parser.add_argument(
-            "-o", "--output", type=Path, metavar="FILE.h5", help="default: the input's stem + .h5"
-        )
-        parser.add_argument(
-            "--check", action="store_true", help="validate and list the work without doing it"
-        )
+        parser.add_argument("-o", "--output", type=Path, metavar="FILE.h5", help="default: the input's stem + .h5")
+        parser.add_argument("--check", action="store_true", help="validate and list the work without doing it")
         parser.add_argument("--fresh", action="store_true", help="discard what the output holds")
-        parser.add_argument(
-            "--wall-time", metavar="HH:MM:SS", help="checkpoint and exit 75 before this has passed"
-        )
+        parser.add_argument("--wall-time", metavar="HH:MM:SS", help="checkpoint and exit 75 before this has passed")
         parser.add_argument("--version", action="version", version=f"hallmpi {__version__}")
         return parser
     parser = _Parser(f"hallmpi {command}", description=COMMANDS[command], allow_abbrev=False)
@@ -76,13 +70,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--T-min", metavar="KELVIN", help="fit from this temperature")
         parser.add_argument("--T-max", metavar="KELVIN", help="fit up to this temperature")
         parser.add_argument("--T-unit", metavar="UNIT", help="K, if the header does not say")
-        parser.add_argument(
-            "--hall-unit", metavar="UNIT", help="cm3/C, m3/C or mm3/C, if the header does not say"
-        )
+        parser.add_argument("--hall-unit", metavar="UNIT", help="cm3/C, m3/C or mm3/C, if the header does not say")
         parser.add_argument("--columns", metavar="T,R[,ERROR]", help="column numbers, from 1")
-        parser.add_argument(
-            "--decimal", choices=("point", "comma"), help="the decimal mark, if it is ambiguous"
-        )
+        parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, if it is ambiguous")
         parser.add_argument("--scan", metavar="NAME", help="the scan that gives n and U")
     if command in ("plot", "fit"):
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the figures")

@@ -102,7 +102,7 @@ def plot(arguments: Namespace) -> None:
     from .report.plots import draw_run
 
     paths = draw_run(_read(arguments.file), arguments.output or Path(f"{arguments.file.stem}_plots"))
-    print(*paths or ["No point has a result yet, so there is nothing to draw."], sep="\n")
+    print("\n".join(map(str, paths)) or "No point has a result yet, so there is nothing to draw.")
 
 
 def fit(arguments: Namespace) -> None:

@@ -23,7 +23,7 @@ def _kernels_agree() -> bool:
         chains = Chains.start(BUNDLE, 16, np.random.SeedSequence(1))
         chains.advance(Sampling.plan(impurity, 16, kernel, longest_block=2), 4)
         sums.append(chains.sums)
-    return bool(np.allclose(*sums, atol=1e-6))
+    return bool(np.allclose(sums[0], sums[1], atol=1e-6))
 
 
 def examine(world: Team) -> int:
@@ -37,7 +37,8 @@ def examine(world: Team) -> int:
     }
     found, driver = versions(), "parallel (mpio)" if has_mpio() else "serial, so rank 0 gathers and writes"
     blas = [
-        f"{info['internal_api']} {info['version']} ({info.get('architecture', 'generic')}), {info['num_threads']} thread(s)"
+        f"{info['internal_api']} {info['version']} ({info.get('architecture', 'generic')}), "
+        f"{info['num_threads']} thread(s)"
         for info in threadpool_info()
         if info["user_api"] == "blas"
     ]

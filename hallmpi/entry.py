@@ -18,8 +18,8 @@ class Settings:
     """What the points of a scan share. `lattice_keys` is the input that gave the band, for messages."""
 
     band: Band
-    numerics: Numerics = Numerics()
-    dmft: Dmft = Dmft()
+    numerics: Numerics = field(default_factory=Numerics)
+    dmft: Dmft = field(default_factory=Dmft)
     cell_volume: float | None = None  # cm^3
     density_of_states: bool = False
     lattice_keys: tuple[tuple[str, str], ...] = ()

@@ -38,9 +38,7 @@ def read_text(path: Path, limit: int) -> str:
         with path.open("rb") as file:
             data = b"" if too_large else file.read(limit + 1)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path."
-        ) from None
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     if too_large or len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB.")
     for encoding in _encodings(data):

@@ -71,9 +71,7 @@ def free_versus_T(results: Results) -> Figure:
 
 
 def self_energy(results: Results) -> Figure:
-    figure, panels = style.new_figure(
-        2, title="4. Self-energy at $U = 4|t|$, $n = 1.54$, $T = 0.1|t|$", width=5
-    )
+    figure, panels = style.new_figure(2, title="4. Self-energy at $U = 4|t|$, $n = 1.54$, $T = 0.1|t|$", width=5)
     second, dmft = (results.select(method=method).arrays() for method in ("perturbation", "dmft"))
     omega, hartree = second["omega"][:64], results["n"][0] * results["U"][0] / 2
     for panel, part, label in zip(
@@ -155,20 +153,14 @@ def hubbard_bands(results: Results) -> Figure:
     panel.set(xlabel=N_LABEL, ylabel=style.HALL, ylim=(-12, 12))
     for index, n in enumerate((0.2, 0.8, 1.2, 1.8)):
         row = rows.select(n=n)
-        omega, value = (
-            row.arrays()[f"density_of_states/{name}"].reshape(2, -1) for name in ("omega", "value")
-        )
+        omega, value = (row.arrays()[f"density_of_states/{name}"].reshape(2, -1) for name in ("omega", "value"))
         for band, x, y, origin in zip(bands, omega, value, (0, 500), strict=True):
             energy, base = x + row["mu"] - origin, 0.6 * index
             band.plot(energy, base + np.minimum(y, 0.55), **solid(index))
-            band.fill_between(
-                energy, base, base + np.minimum(y, 0.55), x < 0, color=style.COLOURS[index], alpha=0.3
-            )
+            band.fill_between(energy, base, base + np.minimum(y, 0.55), x < 0, color=style.COLOURS[index], alpha=0.3)
             band.text(6, base + 0.35, f"$n = {n}$", horizontalalignment="right")
     for band, name, label in zip(bands, ("Lower", "Upper"), ("$E/|t|$", "$(E - U)/|t|$"), strict=True):
-        band.set(
-            title=f"{name} Hubbard band", xlabel=label, ylabel=r"$D(E)\,|t|$, offset by 0.6", xlim=(-3.3, 6.3)
-        )
+        band.set(title=f"{name} Hubbard band", xlabel=label, ylabel=r"$D(E)\,|t|$, offset by 0.6", xlim=(-3.3, 6.3))
     return figure
 
 
@@ -187,9 +179,7 @@ def cobaltate(results: Results, measured: Path | None) -> Figure:
     if measured:
         data = read_measurements(measured)
         errors = None if data.error is None else 1e4 * data.error
-        panel.errorbar(
-            data.T, 1e4 * data.hall, errors, fmt="ko", markersize=4, label=style.literal(measured.name)
-        )
+        panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="ko", markersize=4, label=style.literal(measured.name))
     panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
     return figure
 
@@ -201,9 +191,7 @@ def propagators(results: Results) -> Figure:
         width=5,
     )
     rows, fine = results.select(scan="propagators"), np.linspace(0, 1, 300)
-    for panel, name, label in zip(
-        panels, ("green", "weiss"), (r"$G(\tau)$", r"$\mathcal{G}_0(\tau)$"), strict=True
-    ):
+    for panel, name, label in zip(panels, ("green", "weiss"), (r"$G(\tau)$", r"$\mathcal{G}_0(\tau)$"), strict=True):
         for index, U in enumerate(rows["U"]):
             arrays = rows.arrays(index)
             poles = Poles(arrays[f"poles/{name}/energies"], arrays[f"poles/{name}/weights"])

@@ -89,10 +89,7 @@ def trotter_trace(bath_energies, bath_weights, mu, beta, U, slices):
     """G at the L + 1 times and the double occupancy, from the Trotterised trace in Fock space."""
     sites = len(bath_energies) + 1
     lower, parity = np.array([[0, 1.0], [0, 0]]), np.diag([1.0, -1])
-    c = [
-        functools.reduce(np.kron, [parity] * i + [lower] + [np.eye(2)] * (sites - i - 1))
-        for i in range(sites)
-    ]
+    c = [functools.reduce(np.kron, [parity] * i + [lower] + [np.eye(2)] * (sites - i - 1)) for i in range(sites)]
     hop = (U / 2 - mu) * c[0].T @ c[0]
     for site, energy, weight in zip(c[1:], bath_energies, bath_weights, strict=True):
         hop += energy * site.T @ site + np.sqrt(weight) * (site.T @ c[0] + c[0].T @ site)
@@ -101,9 +98,7 @@ def trotter_trace(bath_energies, bath_weights, mu, beta, U, slices):
     values, vectors = np.linalg.eigh(half[:, None] * np.kron(step, step) * half)
     values = np.abs(values) / values.max()
     d = np.kron(c[0], np.diag(one))
-    elements = (vectors.T @ (half[:, None] * d / half) @ vectors) * (
-        vectors.T @ (d * half / half[:, None]) @ vectors
-    )
+    elements = (vectors.T @ (half[:, None] * d / half) @ vectors) * (vectors.T @ (d * half / half[:, None]) @ vectors)
     powers = values ** np.arange(slices + 1)[:, None]
     green = -np.sum((powers[::-1] @ elements) * powers, axis=1)
     return np.append(green, np.kron(n, n) @ vectors**2 @ powers[-1]) / powers[-1].sum()

@@ -16,9 +16,7 @@ from hallmpi.storage.reader import read_run
 
 ROOT = Path(__file__).parent.parent
 # Taken before h5py starts MPI in this process, whose variables would confuse a child's launcher.
-ENVIRONMENT = {
-    key: value for key, value in os.environ.items() if not key.startswith(("PMI", "OMPI_MCA_ess", "SLURM_"))
-}
+ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith(("PMI", "OMPI_MCA_ess", "SLURM_"))}
 
 QUICK = """
 title = "quick"
@@ -86,9 +84,7 @@ def family(pid):
 
 def ranks_of(process):
     return [
-        pid
-        for pid in family(process.pid)[1:]
-        if b"python" in Path(f"/proc/{pid}/cmdline").read_bytes().split(b"\0")[0]
+        pid for pid in family(process.pid)[1:] if b"python" in Path(f"/proc/{pid}/cmdline").read_bytes().split(b"\0")[0]
     ]
 
 

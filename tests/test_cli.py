@@ -23,16 +23,12 @@ ODD_TEXT = '=cmd|"x"/../$HOME$ \\ ü 温度'
 def datasets(path):
     found = {}
     with h5py.File(path) as file:
-        file.visititems(
-            lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None
-        )
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
     return {name: np.asarray(value).tobytes() for name, value in found.items() if name != "results/revision"}
 
 
 def test_one_two_and_five_ranks_write_the_same_bits(folder):
-    write(
-        "in.toml", QUICK + K_RESOLVED + '[[scan]]\nmethods = "free"\nn = 0.7\nT = 0\nnumerics = {mesh = 256}'
-    )
+    write("in.toml", QUICK + K_RESOLVED + '[[scan]]\nmethods = "free"\nn = 0.7\nT = 0\nnumerics = {mesh = 256}')
     write(
         "one.toml",
         "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.3\nT = 1\ndmft = {sweeps = 60000, chains = 32}",
@@ -45,10 +41,9 @@ def test_one_two_and_five_ranks_write_the_same_bits(folder):
 
 @pytest.mark.parametrize("parallel", ["true", "false"])
 def test_four_ranks_write_three_rows_under_a_non_ascii_title(folder, parallel):
-    text = f'title = "Na₀.₇CoO₂ 温度"\nlattice = {{t = -1}}\noutput = {{parallel = {parallel}, k_resolved = "energy", k_mesh = 3}}\n'
-    log = run(
-        write("in.toml", text + "[[scan]]\nmethods = 'free'\nn = 1.54\nT = [0.1, 1, 20]"), ranks=4
-    ).stderr
+    text = 'title = "Na₀.₇CoO₂ 温度"\nlattice = {t = -1}\n'
+    text += f'output = {{parallel = {parallel}, k_resolved = "energy", k_mesh = 3}}\n'
+    log = run(write("in.toml", text + "[[scan]]\nmethods = 'free'\nn = 1.54\nT = [0.1, 1, 20]"), ranks=4).stderr
     mpio = h5py.get_config().mpi and parallel == "true"
     with h5py.File("in.h5") as file:
         assert file.attrs["title"].decode() == "Na₀.₇CoO₂ 温度"
@@ -61,22 +56,16 @@ def test_four_ranks_write_three_rows_under_a_non_ascii_title(folder, parallel):
 
 def test_plain_h5py_finds_the_input_the_units_and_what_lies_behind_the_results(folder):
     text = (
-        QUICK.replace("t = -1", 't = "-10 meV"').replace("[2, 8]", '"4 t"').replace("T = 1", 'T = "1 t"')
-        + K_RESOLVED
+        QUICK.replace("t = -1", 't = "-10 meV"').replace("[2, 8]", '"4 t"').replace("T = 1", 'T = "1 t"') + K_RESOLVED
     )
     run(write("in.toml", text))
     kx, ky = oracles.triangular_mesh(24)
     with h5py.File("in.h5") as file:
         assert file["input"][()].decode() == text and file.attrs["format_version"] == 1
-        assert (
-            file["results/mu"].attrs["units"] == b"meV"
-            and file["points/000002/green"].attrs["units"] == b"meV^-1"
-        )
+        assert file["results/mu"].attrs["units"] == b"meV" and file["points/000002/green"].attrs["units"] == b"meV^-1"
         assert file["points/000002/sigma"][0] == pytest.approx(32.7265885 - 1.56200888j, abs=0.05)
         assert {"weiss", "poles", "history", "levels", "green_tau"} <= set(file["points/000002"])
-        assert file["points/000001/k_resolved/24/sigma"][()].mean() == pytest.approx(
-            32.4378869 - 1.97215087j, abs=1e-5
-        )
+        assert file["points/000001/k_resolved/24/sigma"][()].mean() == pytest.approx(32.4378869 - 1.97215087j, abs=1e-5)
         for row, hall in enumerate(file["results/hall"]):
             n_k = file[f"points/{row:06d}/k_resolved/24/n_k"][()]
             assert (2 * n_k.mean(), oracles.paper_hall(-1, -1, kx, ky, n_k)) == pytest.approx(
@@ -85,9 +74,7 @@ def test_plain_h5py_finds_the_input_the_units_and_what_lies_behind_the_results(f
 
 
 def test_export_and_show(folder, capsys):
-    text = QUICK.replace("t = -1", 't = "-10 meV"\na = "2.83 Å"\nlayer_spacing = "5.46 Å"').replace(
-        "[2, 8]", '"4 t"'
-    )
+    text = QUICK.replace("t = -1", 't = "-10 meV"\na = "2.83 Å"\nlayer_spacing = "5.46 Å"').replace("[2, 8]", '"4 t"')
     hallmpi.run(write("in.toml", text.replace("T = 1", 'T = "300 K"')))
     assert main(["export", "in.h5"]) == 0
     free, _, dmft, _ = csv.DictReader(io.StringIO(capsys.readouterr().out))
@@ -139,9 +126,7 @@ def test_plot_draws_points_curves_maps_and_dmft(folder):
         "point-dmft-point-01",
     }
     assert (
-        {path.stem for path in folder.glob("out/*.png")}
-        == {path.stem for path in folder.glob("out/*.pdf")}
-        == expected
+        {path.stem for path in folder.glob("out/*.png")} == {path.stem for path in folder.glob("out/*.pdf")} == expected
     )
 
 

@@ -63,9 +63,7 @@ def test_the_pole_fit_is_causal_with_the_exact_tail_whatever_the_noise(noise, se
     sigma, giw = fitter.transform(impurity, clean + deviation, np.full(33, noise), solution.giw)
     filling, green = -clean[-1], sigma.green(impurity)
     assert np.all(sigma.poles.weights > 0) and green.weights.sum() == pytest.approx(1)
-    assert (sigma.hartree, sigma.poles.weights.sum()) == pytest.approx(
-        (6 * filling, 36 * filling * (1 - filling))
-    )
+    assert (sigma.hartree, sigma.poles.weights.sum()) == pytest.approx((6 * filling, 36 * filling * (1 - filling)))
     assert np.sqrt(np.mean((green.in_time(tau, 1) - clean) ** 2)) < 2 * noise + 1e-6
     # Opposite noise moves G(i omega) oppositely, so that it averages out.
     opposite = fitter.transform(impurity, clean - deviation, np.full(33, noise), solution.giw)[1]
@@ -81,15 +79,11 @@ def test_without_noise_the_extrapolation_stays_within_its_stated_error(row):
         newton, iw = start.newton.restarted(), equations.grid.iw
         fitter = PoleFitter(equations.grid, np.linspace(0, 1 / row.T, count + 1), equations.reach)
         for _ in range(5):
-            impurity = equations.impurity(
-                newton.x[0], equations.fitter.fit(equations.hybridisation(newton.x), 3)
-            )
+            impurity = equations.impurity(newton.x[0], equations.fitter.fit(equations.hybridisation(newton.x), 3))
             trace = oracles.trotter_trace(*impurity.bath, impurity.mu, impurity.beta, row.U, count)
             near = 1 / (iw + impurity.mu - impurity.bath(iw) - start.sigma)
             giw = fitter.transform(impurity, trace[:-1], 1e-5 + 0 * fitter.tau, near)[1]
-            solution = Solution(
-                fitter.tau, trace[:-1], 0 * fitter.tau, giw, trace[-1], np.zeros((0, 2 * len(iw) + 1))
-            )
+            solution = Solution(fitter.tau, trace[:-1], 0 * fitter.tau, giw, trace[-1], np.zeros((0, 2 * len(iw) + 1)))
             evaluation = equations.evaluate(newton.x, impurity, solution)
             newton.move_to(newton.x + newton.step(evaluation)[0])
         values.append(evaluation.observables)

@@ -27,9 +27,7 @@ int fcntl64(int fd, int command, void *argument) { return pass("fcntl64", fd, co
 """
 
 
-@pytest.mark.parametrize(
-    "limit", [3_000, 60_000, 900_000], ids=["at the start", "in a checkpoint", "in the output"]
-)
+@pytest.mark.parametrize("limit", [3_000, 60_000, 900_000], ids=["at the start", "in a checkpoint", "in the output"])
 def test_a_full_disk(folder, limit):
     patch = f"""
     import resource
@@ -114,9 +112,9 @@ def test_a_lock_from_another_node_holds_only_while_it_is_touched(folder, monkeyp
 def test_a_file_system_without_locks(folder):
     subprocess.run(["cc", "-shared", "-fPIC", write("shim.c", NO_LOCKS), "-o", "shim.so", "-ldl"], check=True)
     env = {"LD_PRELOAD": str(folder / "shim.so"), "PMIX_MCA_gds": "hash"}
-    assert run(
-        patch="import fcntl; fcntl.flock(open('shim.c'), fcntl.LOCK_SH)", env=env, status=1
-    ).stderr.count("No locks")
+    assert run(patch="import fcntl; fcntl.flock(open('shim.c'), fcntl.LOCK_SH)", env=env, status=1).stderr.count(
+        "No locks"
+    )
     write("in.toml", QUICK + "[output]\nk_resolved = true")
     for _ in range(2):
         run("in.toml", ranks=2, env=env)
@@ -147,9 +145,7 @@ def test_one_failed_point_does_not_stop_the_scan(folder):
     """
     run(write("in.toml", QUICK), ranks=3, patch=patch, status=3)
     rows = exported("in.h5")
-    assert [(row["method"], row["U"], row["hall"]) for row in rows if row["status"] != "ok"] == [
-        ("dmft", "8.0", "")
-    ]
+    assert [(row["method"], row["U"], row["hall"]) for row in rows if row["status"] != "ok"] == [("dmft", "8.0", "")]
 
 
 @pytest.mark.parametrize("variables", [("PMI_SIZE", "PMI_RANK"), ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID")])

@@ -17,9 +17,7 @@ BULK, MEV_PER_KELVIN = 2.3637e-4, 8.617333e-2
 
 def synthetic(method, t, noise, seed, with_errors=True):
     if method == "free":
-        hall = [
-            oracles.free_hall(np.sign(t), np.sign(t), 1.54, T * MEV_PER_KELVIN / abs(t), 32) for T in KELVIN
-        ]
+        hall = [oracles.free_hall(np.sign(t), np.sign(t), 1.54, T * MEV_PER_KELVIN / abs(t), 32) for T in KELVIN]
     else:
         hall = [solve(method, U="5 eV", n=1.54, T=f"{T} K", lattice={"t": f"{t} meV"}).hall for T in KELVIN]
     error = noise * BULK * np.abs(hall)
@@ -42,9 +40,7 @@ def test_t_is_recovered_within_its_error(method, t):
 def test_the_error_of_t_is_the_scatter_of_t():
     scores = [
         (t + 7.4) / error
-        for t, error in (
-            fitted("atomic-high-T", synthetic("atomic-high-T", -7.4, 0.03, seed)) for seed in range(40)
-        )
+        for t, error in (fitted("atomic-high-T", synthetic("atomic-high-T", -7.4, 0.03, seed)) for seed in range(40))
     ]
     assert 0.7 < np.std(scores) < 1.3
 
@@ -64,11 +60,7 @@ def test_the_command_prints_the_fits_and_draws_them(folder):
     rows = "\n".join(f"{T};{1e3 * hall}".replace(".", ",") for T, hall in zip(data.T, data.hall, strict=True))
     write("synthetic.csv", f"# synthetic data\nT;R_H\n{rows}")
     assert "--T-unit" in run("fit", "synthetic.csv", INPUT, status=2).stderr
-    printed = run(
-        "fit", "synthetic.csv", INPUT, "--T-unit", "K", "--hall-unit", "mm3/C", "--T-min", "150"
-    ).stdout
-    t, error = map(
-        float, next(line for line in printed.splitlines() if line.startswith("atomic ")).split()[1:3]
-    )
+    printed = run("fit", "synthetic.csv", INPUT, "--T-unit", "K", "--hall-unit", "mm3/C", "--T-min", "150").stdout
+    t, error = map(float, next(line for line in printed.splitlines() if line.startswith("atomic ")).split()[1:3])
     assert abs(t + 7.4) < 3 * error and "13 points" in printed
     assert (folder / "synthetic_fit.png").stat().st_size > 10_000

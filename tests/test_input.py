@@ -197,7 +197,8 @@ VALUES = st.recursive(
     ),
     max_leaves=6,
 )
-KEYS = "t t_prime hoppings vectors wannier90 band a geometry slices sweeps seed U n T beta methods lattice dmft output name"
+KEYS = "t t_prime hoppings vectors wannier90 band a geometry slices sweeps seed "
+KEYS += "U n T beta methods lattice dmft output name"
 
 
 @settings(max_examples=600)
@@ -212,9 +213,10 @@ def test_any_value_gives_a_job_or_a_message(folder, line, key, value):
 
 @given(kelvin=st.floats(60, 1e4), form=st.sampled_from(["{!r} K", "{!r}K", " {:.17e}  kelvin", "+{!r} k"]))
 def test_a_quantity_is_never_misread(folder, kelvin, form):
-    assert pytest.approx(
-        (kelvin * 8.617333262e-2,), rel=1e-9
-    ) == read(CLEAN.replace("300 K", form.format(kelvin))).scans[0].T
+    assert (
+        pytest.approx((kelvin * 8.617333262e-2,), rel=1e-9)
+        == read(CLEAN.replace("300 K", form.format(kelvin))).scans[0].T
+    )
 
 
 @settings(max_examples=200)

@@ -78,9 +78,7 @@ def test_green_function_and_acceptance_ratios_of_a_given_field(kernel, beta):
     weight, greens = oracles.field_weight(g0, sampling.coupling, field)
     assert -chains.sums[3, :slices] == pytest.approx(oracles.averaged_green(greens), abs=1e-8)
     # Variate 21 is a function of the heat-bath probabilities alone.
-    flipped = [
-        oracles.field_weight(g0, sampling.coupling, field * (1 - 2 * row))[0] for row in np.eye(slices)
-    ]
+    flipped = [oracles.field_weight(g0, sampling.coupling, field * (1 - 2 * row))[0] for row in np.eye(slices)]
     p = 1 / (1 + weight / np.array(flipped))
     expected = np.mean(p * (1 - 2 * p)) / np.tanh(sampling.coupling)
     assert chains.sums[3, slices + statistics.FIRST_VARIATE + 21] == pytest.approx(expected, abs=1e-8)

@@ -46,9 +46,7 @@ def test_the_triangular_lattice_as_hoppings_equals_the_built_in_one(method, t, t
     t = t or 0.5
     listed = {"vectors": [[1, 0], [-0.5, 0.866]], "hoppings": [[1, 0, t], [0, -1, t_prime], [1, 1, t_prime]]}
     expected = solve(method[0], dmft=method[1], lattice={"t": t, "t_prime": t_prime}, **POINT).hall
-    assert solve(method[0], dmft=method[1], lattice=listed, **POINT).hall == pytest.approx(
-        expected, rel=1e-6, abs=1e-6
-    )
+    assert solve(method[0], dmft=method[1], lattice=listed, **POINT).hall == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 def test_presets_equal_their_hoppings():

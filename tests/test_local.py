@@ -29,9 +29,7 @@ def test_reference_values(method, row):
     assert result.kinetic_energy == pytest.approx(row.kinetic_energy, abs=1e-6)
 
 
-@given(
-    t=st.sampled_from([-1.0, 0.7]), t_prime=st.floats(0.2, 1.5), n=st.floats(0.05, 1.95), T=st.floats(0.4, 5)
-)
+@given(t=st.sampled_from([-1.0, 0.7]), t_prime=st.floats(0.2, 1.5), n=st.floats(0.05, 1.95), T=st.floats(0.4, 5))
 def test_the_hessian_form_equals_the_papers_coefficients(t, t_prime, n, T):
     expected = oracles.free_hall(t, t_prime, n, T, 96)
     assert hall("free", n, T, t=t, t_prime=t_prime) == pytest.approx(expected, rel=1e-7, abs=1e-7)
@@ -57,9 +55,7 @@ def test_each_hubbard_band_has_its_own_sign_change(n):
 
 
 def test_few_carriers_give_the_classical_value():
-    assert hall("free", 0.002, 0) * 0.002 == pytest.approx(
-        -(1 - 3 * np.pi * 0.002 / (8 * np.sqrt(3) / 2)), abs=2e-5
-    )
+    assert hall("free", 0.002, 0) * 0.002 == pytest.approx(-(1 - 3 * np.pi * 0.002 / (8 * np.sqrt(3) / 2)), abs=2e-5)
     assert hall("free", 1.999, 0) * 0.001 == pytest.approx(1, abs=1e-6)
 
 
@@ -67,9 +63,7 @@ def test_few_carriers_give_the_classical_value():
 def test_the_high_temperature_laws(t_prime):
     lattice = {"t": -1, "t_prime": t_prime}
     assert hall("free-high-T", 0.6, 1000, **lattice) == pytest.approx(3000 / (2 + t_prime**2) / (0.6 * 1.4))
-    assert hall("free", 0.6, 1000, **lattice) == pytest.approx(
-        hall("free-high-T", 0.6, 1000, **lattice), rel=1e-3
-    )
+    assert hall("free", 0.6, 1000, **lattice) == pytest.approx(hall("free-high-T", 0.6, 1000, **lattice), rel=1e-3)
     assert hall("atomic", 1.3, 1000, 1e7, **lattice) == pytest.approx(
         hall("atomic-high-T", 1.3, 1000, **lattice), rel=2e-3
     )

@@ -21,9 +21,11 @@ T, HALL = [100.5, 200, 300], [1e-3, 1.5e-3, -2.25e-3]
         "Temperature/K\tHall coefficient (mm^3/C)\n100,5\t1\n200\t1,5\n300\t-2,25",
         "# sample 3, run 2\n# T (K)   R_H (m3/C)\n 100.5  1.0D-9\n\n 200  1.5d-9 # warm\n 300 -2.25E-9",
         "T (K) Hall coefficient (1e-3 cm3/C)\n100,5 1\n200 1,5\n300 -2,25",
-        'Sample 7 at 9 T\n,,\nid,"R_H","T",note\n,cm^3/C,K,\n1,0.001,100.5,a b\n2,,150,\n,,,\n3,1.5e-3,200,\n4,-2.25e-3,300,"x, y"',
+        'Sample 7 at 9 T\n,,\nid,"R_H","T",note\n,cm^3/C,K,\n'
+        '1,0.001,100.5,a b\n2,,150,\n,,,\n3,1.5e-3,200,\n4,-2.25e-3,300,"x, y"',
         '"T (K)","R_H (10⁻³ cm³/C)"\n"100,5","1"\n"200","1,5"\n"300","-2,25"\nend of data',
-        "sep=;\nT_kelvin;hall_cm3_per_C;Hall voltage (V);T err (K)\n100.5;.001;1;1\n200;.0015;2;1\n250;NaN;2;1\n300;-.00225;3;1",
+        "sep=;\nT_kelvin;hall_cm3_per_C;Hall voltage (V);T err (K)\n"
+        "100.5;.001;1;1\n200;.0015;2;1\n250;NaN;2;1\n300;-.00225;3;1",
         "T R_H\n(K) (cm3/C)\n100.5 0.001\n200 0.0015\n300 -0.00225",
         "T (K), R_H (cm3/C)\n100.5, 0.001\n200, 0.0015\nT (K), R_H (cm3/C)\n300, -0.00225",
     ],
@@ -41,9 +43,7 @@ def test_flags_stand_in_for_a_header():
 
 def test_error_bars_take_their_own_unit_or_that_of_the_hall_column():
     assert parse_measurements("T (K),R_H (cm3/C),error\n1,2,3\n2,2,3").error == pytest.approx([3, 3])
-    assert parse_measurements("T (K),R_H (cm3/C),dR_H (mm3/C)\n1,2,3\n2,2,3").error == pytest.approx(
-        [3e-3, 3e-3]
-    )
+    assert parse_measurements("T (K),R_H (cm3/C),dR_H (mm3/C)\n1,2,3\n2,2,3").error == pytest.approx([3e-3, 3e-3])
 
 
 @pytest.mark.parametrize(
@@ -87,9 +87,7 @@ def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped,
         *([cell.replace(".", "," if comma else ".") for cell in row] for row in cells),
     ]
     try:
-        data = parse_measurements(
-            title + "\n".join(delimiter.join(row[:: -1 if swapped else 1]) for row in table)
-        )
+        data = parse_measurements(title + "\n".join(delimiter.join(row[:: -1 if swapped else 1]) for row in table))
     except InputError:
         assert comma and delimiter != ";"
     else:

@@ -47,16 +47,13 @@ def test_the_sign_changes_at_zero_temperature(figures):
     ("method", "n"), [("free", 0.2), ("free", 1.54), ("atomic", 0.1), ("atomic", 0.7), ("atomic", 1.8)]
 )
 def test_hall_grows_linearly_with_the_slope_of_the_closed_form(figures, method, n):
-    curve, law = (
-        rows(figures, method, scan="versus_T", method=name, n=n) for name in (method, f"{method}-high-T")
-    )
+    curve, law = (rows(figures, method, scan="versus_T", method=name, n=n) for name in (method, f"{method}-high-T"))
     assert np.diff(curve["hall"])[-1] == pytest.approx(np.diff(law["hall"])[-1], rel=0.06)
 
 
 def test_near_half_filling_the_slope_is_not_saturated_at_u_500(figures):
     curve, law = (
-        rows(figures, "atomic", scan="versus_T", method=name, n=1.05)["hall"]
-        for name in ("atomic", "atomic-high-T")
+        rows(figures, "atomic", scan="versus_T", method=name, n=1.05)["hall"] for name in ("atomic", "atomic-high-T")
     )
     assert curve[-1] < 0.7 * law[-1]
 
@@ -66,9 +63,7 @@ def test_at_high_temperature_the_sign_is_that_of_minus_t_for_all_n_and_u(figures
 
 
 def test_the_second_order_self_energy_is_nearly_local_and_close_to_dmft(figures):
-    second, dmft = (
-        rows(figures, "self_energy", method=method).arrays() for method in ("perturbation", "dmft")
-    )
+    second, dmft = (rows(figures, "self_energy", method=method).arrays() for method in ("perturbation", "dmft"))
     size = np.abs(second["sigma"] - 3.08).max()
     assert np.abs(second["sigma_std"]).max() < 0.5 * size
     assert np.abs(second["sigma"] - dmft["sigma"]).max() < 0.3 * size
@@ -76,9 +71,7 @@ def test_the_second_order_self_energy_is_nearly_local_and_close_to_dmft(figures)
 
 @pytest.mark.parametrize("U", [1, 2, 3, 4])
 def test_perturbation_is_within_two_percent_of_dmft_up_to_u_4(figures, U):
-    second, dmft = (
-        rows(figures, "interaction", scan=scan, U=U)["hall"][0] for scan in ("perturbation", "hirsch_fye")
-    )
+    second, dmft = (rows(figures, "interaction", scan=scan, U=U)["hall"][0] for scan in ("perturbation", "hirsch_fye"))
     assert second == pytest.approx(dmft, rel=0.02)
 
 
@@ -90,7 +83,5 @@ def test_hall_saturates_at_large_u(figures, where):
 
 def test_all_ten_figures_are_drawn_with_an_overlay(figures):
     data = write(figures / "synthetic.csv", "T (K),R_H (cm3/C)\n100,5e-4\n300,1e-3\n")
-    subprocess.run(
-        [sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True
-    )
+    subprocess.run([sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True)
     assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == 10

@@ -16,9 +16,7 @@ def test_reference_values(row):
     result = solve("perturbation", **row.point)
     assert result.status == "ok"
     assert abs(result.hall - row.hall) < result.hall_error + row.accuracy < 1e-4
-    assert (result.mu, result.kinetic_energy) == pytest.approx(
-        (row.mu, row.kinetic_energy), abs=1e-6 + row.accuracy
-    )
+    assert (result.mu, result.kinetic_energy) == pytest.approx((row.mu, row.kinetic_energy), abs=1e-6 + row.accuracy)
     assert result.arrays["sigma"][0] == pytest.approx(row.sigma, abs=1e-6 + row.accuracy)
 
 
@@ -47,9 +45,7 @@ def test_the_self_energy_is_causal_and_has_its_tail():
 def test_perturbation_and_dmft_agree_at_small_u_up_to_the_non_local_part():
     free = solve("free", n=1.54, T=1).hall
     shift = solve("perturbation", U=0.2, n=1.54, T=1).hall - free
-    assert solve("dmft", U=0.2, n=1.54, T=1, dmft={"solver": "ed"}).hall - free == pytest.approx(
-        shift, rel=0.05
-    )
+    assert solve("dmft", U=0.2, n=1.54, T=1, dmft={"solver": "ed"}).hall - free == pytest.approx(shift, rel=0.05)
 
 
 def test_a_warning_comes_when_u_exceeds_the_bandwidth():

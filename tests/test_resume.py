@@ -99,18 +99,13 @@ def test_a_wall_time_shorter_than_the_start_up_still_gains_ground(folder, unbrok
         state = next(filter(None, map(read_state, read_run(Path("in.h5")).entries)))
         done.append((int(state["iteration"]), sum(int(state[f"levels/{i}/task/done"].sum()) for i in (0, 1))))
     assert (0, 0) < done[0] < done[1]
-    assert (
-        "time limit"
-        in run("in.toml", status=75, env={"SLURM_JOB_END_TIME": str(int(time.time()) + 1)}).stderr
-    )
+    assert "time limit" in run("in.toml", status=75, env={"SLURM_JOB_END_TIME": str(int(time.time()) + 1)}).stderr
     run("in.toml", ranks=2)
     assert contents("in.h5") == unbroken[LONG]
 
 
 def test_show_export_and_plot_work_while_running_and_after_a_kill(folder, capsys):
-    process = start(
-        write("in.toml", long_input(LONG).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS
-    )
+    process = start(write("in.toml", long_input(LONG).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS)
     wait_for(lambda: checkpoints() and any(row["hall"] for row in exported("in.h5")), process)
     kill(process)
     for command in ("show", "export", "plot"):
@@ -125,9 +120,7 @@ def test_added_points_reuse_the_rest_and_removed_ones_are_kept(folder):
     log = run(write("in.toml", QUICK.replace("[2, 8]", "[3, 8]"))).stderr
     assert "4 of 8 points to compute" in log and "4 stored points" in log
     assert len(exported("in.h5")) == 12 and all(row in exported("in.h5") for row in first)
-    assert hallmpi.load("in.h5").select(method="dmft", U=2).arrays()["sigma"][0].real == pytest.approx(
-        1.586, abs=0.01
-    )
+    assert hallmpi.load("in.h5").select(method="dmft", U=2).arrays()["sigma"][0].real == pytest.approx(1.586, abs=0.01)
     assert "0 of 8 points" in run(write("in.toml", QUICK.replace('"a"', '"renamed"'))).stderr
     assert len(hallmpi.run("in.toml", fresh=True)) == 8
 
@@ -143,12 +136,10 @@ def test_a_tighter_target_goes_on_from_the_stored_sweeps(folder):
 
 def test_outputs_asked_for_later_are_added(folder):
     hallmpi.run(write("in.toml", QUICK))
-    arrays = hallmpi.run(
-        write("in.toml", QUICK + "[output]\ndensity_of_states = true\nk_resolved = 'n_k'")
-    ).arrays(7)
-    assert np.trapezoid(
-        arrays["density_of_states/value"], arrays["density_of_states/omega"]
-    ) == pytest.approx(1, abs=0.01)
+    arrays = hallmpi.run(write("in.toml", QUICK + "[output]\ndensity_of_states = true\nk_resolved = 'n_k'")).arrays(7)
+    assert np.trapezoid(arrays["density_of_states/value"], arrays["density_of_states/omega"]) == pytest.approx(
+        1, abs=0.01
+    )
     assert set(arrays) == set(hallmpi.run(write("in.toml", QUICK)).arrays(7)) >= {"k_resolved/128/n_k"}
 
 

@@ -62,9 +62,7 @@ class Slurm:
             time.sleep(0.5)
 
     def submit(self, script, *arguments, options=()):
-        return self.call(
-            "sbatch", "--parsable", "--ntasks=2", *options, ROOT / "jobscripts" / script, *arguments
-        )
+        return self.call("sbatch", "--parsable", "--ntasks=2", *options, ROOT / "jobscripts" / script, *arguments)
 
     def finish(self, job):
         self.wait(lambda: not self.call("squeue", "--noheader"))
@@ -99,13 +97,19 @@ def test_an_array_over_inputs(folder, slurm):
     assert [exported(f"{U}.h5")[0]["U"] for U in "24"] == ["2.0", "4.0"]
 
 
-def test_the_requeueing_job_survives_a_signal_and_its_time_limit(folder, slurm):
-    write("in.toml", long_input(2 * 10**7, interval=5))
-    job = slurm.submit("requeue.sh", "in.toml", options=["--time=1"])
+def test_the_requeueing_job_is_interrupted_and_ends_with_the_right_results(folder, slurm):
+    write("in.toml", long_input(10**6, interval=1))
+    job = slurm.submit("requeue.sh", "in.toml")
     slurm.wait(lambda: list(Path("in.h5.work").glob("*.h5")))
     slurm.call("scancel", "--signal=USR1", job)
     report, log = slurm.finish(job), Path(f"slurm-{job}.out").read_text()
-    print(log)
-    assert "stopped by SIGUSR1" in log and "stopped by the time limit" in log and "Restarts=0" not in report
+    assert "stopped by SIGUSR1" in log and "Restarts=0" not in report
     run("in.toml", "-o", "direct.h5", ranks=2)
     assert exported("in.h5") == exported("direct.h5")
+
+
+def test_a_job_stops_itself_before_its_allocation_ends(folder, slurm):
+    job = slurm.submit("single_node.sh", write("in.toml", long_input(10**9, interval=1000)), options=["--time=1"])
+    slurm.wait(lambda: not slurm.call("squeue", "--noheader"))
+    assert "ExitCode=75:0" in slurm.call("scontrol", "show", "job", job)
+    assert "running" in [row["status"] for row in exported("in.h5")]

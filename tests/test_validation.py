@@ -69,9 +69,7 @@ def test_the_error_bars_are_not_too_small_near_the_band_edges(point):
 
 
 def test_ordered_and_random_starting_fields_agree():
-    ordered, random = (
-        dmft(20, 1.54, 1, start=start, seed=seed) for start, seed in (("ordered", 2), ("random", 3))
-    )
+    ordered, random = (dmft(20, 1.54, 1, start=start, seed=seed) for start, seed in (("ordered", 2), ("random", 3)))
     table("U = 20, n = 1.54, T = 1: ordered and random start", shown(ordered), shown(random))
     assert_agree(ordered, random)
 

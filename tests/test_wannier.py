@@ -28,17 +28,13 @@ def hr_text(hamiltonian, degeneracy=1):
     for (vector, matrix), weight in zip(hamiltonian.items(), weights, strict=True):
         for j, i in np.ndindex(size, size):
             value = complex(matrix[i][j]) * weight
-            lines.append(
-                f"{vector[0]} {vector[1]} {vector[2]} {i + 1} {j + 1} {value.real:.6f} {value.imag:.6f}"
-            )
+            lines.append(f"{vector[0]} {vector[1]} {vector[2]} {i + 1} {j + 1} {value.real:.6f} {value.imag:.6f}")
     return "\n".join(lines) + "\n"
 
 
 def free(text, encoding="utf-8", **keys):
     Path("model_hr.dat").write_bytes(text.encode(encoding))
-    return solve(
-        "free", n=1.54, T="0.1 eV", lattice={"wannier90": "model_hr.dat", "vectors": [[1, 0], [0, 1]], **keys}
-    )
+    return solve("free", n=1.54, T="0.1 eV", lattice={"wannier90": "model_hr.dat", "vectors": [[1, 0], [0, 1]], **keys})
 
 
 @pytest.mark.parametrize("degeneracy", [1, 3])
@@ -129,6 +125,4 @@ def test_a_damaged_file_is_refused_or_still_means_the_same(data, word):
     lines[line][column] = word
     with contextlib.suppress(InputError):
         vectors, matrices = parse_hamiltonian("\n".join(map(" ".join, lines)))
-        assert np.array_equal(vectors, list(hamiltonian)) and np.array_equal(
-            matrices, list(hamiltonian.values())
-        )
+        assert np.array_equal(vectors, list(hamiltonian)) and np.array_equal(matrices, list(hamiltonian.values()))

@@ -75,8 +75,7 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
     top = Table(document, place, ("title", *SECTIONS, "output", "scan"), HOMES)
     output = _parse_output(Table(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, HOMES))
     common = {
-        name: Table(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES)
-        for name, keys in SECTIONS.items()
+        name: Table(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES) for name, keys in SECTIONS.items()
     }
     merge = {"lattice": lattice.overridden, "dmft": solver.overridden_dmft, "numerics": dict.__or__}
     if not as_list(top.values.get("scan", [])):
@@ -87,11 +86,7 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
     unit, points = None, 0
     for number, values in enumerate(as_list(top.values["scan"]), 1):
         label = values.get("name") if isinstance(values, Mapping) else None
-        where = (
-            f'{place}: scan "{printable(label)[:60]}"'
-            if isinstance(label, str)
-            else f"{place}: scan {number}"
-        )
+        where = f'{place}: scan "{printable(label)[:60]}"' if isinstance(label, str) else f"{place}: scan {number}"
         table = Table(values, where, (*AXES, *SECTIONS), HOMES)
         name = table.text("name", f"scan{number}")
         if name in scans:
@@ -107,15 +102,11 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
         found = lattices[signature]
         unit = found.energies.unit
         numerics, dmft = solver.parse_numerics(sections["numerics"]), solver.parse_dmft(sections["dmft"])
-        settings = Settings(
-            found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys
-        )
+        settings = Settings(found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys)
         scans[name] = parse_scan(table, name, settings, found.energies)
         points += scans[name].size
         if points > limits.POINTS:
-            raise InputError(
-                f"{where}: {points} points are past the limit of {limits.POINTS}. Split the input."
-            )
+            raise InputError(f"{where}: {points} points are past the limit of {limits.POINTS}. Split the input.")
         check_points(scans[name], where)
     notes = tuple(dict.fromkeys(note for found in lattices.values() for note in found.notes))
     return Job(top.text("title", ""), text, unit or "", tuple(scans.values()), output, notes)
@@ -129,9 +120,7 @@ def _syntax_hint(text: str, message: str) -> str:
     shown, code = f"The line is: {printable(line.strip())[:80]}", line.split("#")[0]
     for char in line[max(int(position[2]) - 1, 0) :][:1]:
         if not char.isascii():
-            return (
-                f"Replace the {unicodedata.name(char, 'unusual character').lower()} with a plain one. {shown}"
-            )
+            return f"Replace the {unicodedata.name(char, 'unusual character').lower()} with a plain one. {shown}"
     if re.search(r"=\s*-?\d+,\d", code):
         return f"Write a decimal point, not a comma. {shown}"
     if re.search(r"=\s*[-\d.]*\s*[A-Za-zÅ]", code):
@@ -144,7 +133,5 @@ def read_job(path: Path) -> Job:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {str(error)[:200]}. {_syntax_hint(text, str(error))}"
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {_syntax_hint(text, str(error))}") from None
     return parse_job(document, str(path), path.parent, text)

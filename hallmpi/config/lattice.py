@@ -48,9 +48,7 @@ def _unit(table: Table, key: str, values: list[Any], shared: str | None) -> str:
     if unit and unit not in ELECTRON_VOLTS:
         Energies("eV").energy(table, key, value)
     if shared is not None and bool(shared) != bool(unit):
-        raise table.error(
-            key, value, "differs from an earlier scan in having a unit. Give all hoppings one, or none."
-        )
+        raise table.error(key, value, "differs from an earlier scan in having a unit. Give all hoppings one, or none.")
     return shared or unit
 
 
@@ -60,21 +58,15 @@ def _preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Band, E
     unit = _unit(table, "t", given if split_quantity(table, "t", given[0]) == (0, "") else given[:1], shared)
     t = Energies(unit).energy(table, "t", table.values["t"])
     others = {
-        key: Energies(unit, abs(t)).energy(table, key, table.values[key])
-        for key in FORMS["t"][1:4]
-        if key in table
+        key: Energies(unit, abs(t)).energy(table, key, table.values[key]) for key in FORMS["t"][1:4] if key in table
     }
     for key in others:
         if t < 0 and str(table.values[key]).rstrip().endswith("t"):
-            notes.append(
-                f"{key} = {shown(table.values[key])} counts in |t|, so it is {others[key]:+g} {unit}"
-            )
+            notes.append(f"{key} = {shown(table.values[key])} counts in |t|, so it is {others[key]:+g} {unit}")
     if geometry == "triangular":
         band = Band.triangular(t, others.get("t_prime", t), others.get("t2", 0.0), others.get("t3", 0.0))
     elif "t_prime" in others and "t2" in others:
-        raise table.error(
-            "t2", table.values["t2"], "is the square lattice's diagonal, and so is t_prime. Keep one."
-        )
+        raise table.error("t2", table.values["t2"], "is the square lattice's diagonal, and so is t_prime. Keep one.")
     else:
         band = Band.square(t, others.get("t_prime", others.get("t2", 0.0)), others.get("t3", 0.0))
     return band, Energies(unit, abs(t) or None), geometry
@@ -94,15 +86,11 @@ def _listed(table: Table, shared: str | None) -> tuple[Band, Energies]:
     energies = Energies(_unit(table, "hoppings", [row[2] for row in rows], shared))
     bonds: dict[tuple[int, int], float] = {}
     for row in rows:
-        bond = forward(
-            *(table.whole("hoppings", n, -limits.HOPPING_RANGE, limits.HOPPING_RANGE) for n in row[:2])
-        )
+        bond = forward(*(table.whole("hoppings", n, -limits.HOPPING_RANGE, limits.HOPPING_RANGE) for n in row[:2]))
         if bond == (0, 0):
             raise table.error("hoppings", row, "is an on-site energy, which only shifts mu. Leave it out.")
         if bond in bonds:
-            raise table.error(
-                "hoppings", row, "gives a bond twice; the reverse of each bond is implied. Keep one."
-            )
+            raise table.error("hoppings", row, "gives a bond twice; the reverse of each bond is implied. Keep one.")
         bonds[bond] = energies.energy(table, "hoppings", row[2])
     return Band.of((*bond, t) for bond, t in bonds.items()), energies
 
@@ -110,16 +98,12 @@ def _listed(table: Table, shared: str | None) -> tuple[Band, Energies]:
 def _wannier(table: Table, folder: Path, shared: str | None, notes: list[str]) -> tuple[Band, Energies]:
     unit = _unit(table, "wannier90", ["1 eV"], shared)
     key = "out_of_plane_tolerance"
-    tolerance = (
-        Energies("eV").energy(table, key, table.values[key]) if key in table else OUT_OF_PLANE_TOLERANCE
-    )
+    tolerance = Energies("eV").energy(table, key, table.values[key]) if key in table else OUT_OF_PLANE_TOLERANCE
     index = table.optional_whole("band", 0, limits.WANNIER_ORBITALS - 1)
     band, remarks = read_band(folder / table.text("wannier90", "").replace("\\", "/"), index, tolerance)
     notes += remarks
     factor = 1 / ELECTRON_VOLTS[unit]
-    return Band.of(((n1, n2, factor * t) for n1, n2, t in band.hoppings), factor * band.on_site), Energies(
-        unit
-    )
+    return Band.of(((n1, n2, factor * t) for n1, n2, t in band.hoppings), factor * band.on_site), Energies(unit)
 
 
 def _length(table: Table, key: str) -> float | None:
@@ -142,17 +126,11 @@ def _cell_area(table: Table, a: float | None) -> float | None:
         raise table.error(
             "a", table.values["a"], "scales bare vectors, but these have units. Leave out one of the two."
         )
-    numbers = (
-        [measure(table, "vectors", value, CENTIMETRES) for row in rows for value in row]
-        if with_units
-        else None
-    )
+    numbers = [measure(table, "vectors", value, CENTIMETRES) for row in rows for value in row] if with_units else None
     vectors = np.reshape(numbers or [number for number, _ in parts], (2, 2))
     area = abs(vectors[0, 0] * vectors[1, 1] - vectors[0, 1] * vectors[1, 0])
     if not area > 1e-9 * np.prod(np.hypot(*vectors.T)):
-        raise table.error(
-            "vectors", rows, "are parallel or zero, and span no cell. Give two independent ones."
-        )
+        raise table.error("vectors", rows, "are parallel or zero, and span no cell. Give two independent ones.")
     return float(area) if with_units else a and float(area) * a**2
 
 
@@ -162,9 +140,7 @@ def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattic
         table.require("t", "-1.0 (or `vectors` with `hoppings` or `wannier90`)")
     for key in table.values:
         if key not in (*FORMS[form], *LENGTHS):
-            raise table.error(
-                key, table.values[key], f"does not go with `{form}`. Give the band in one way only."
-            )
+            raise table.error(key, table.values[key], f"does not go with `{form}`. Give the band in one way only.")
     notes: list[str] = []
     a, spacing = _length(table, "a"), _length(table, "layer_spacing")
     if form == "t":
@@ -183,8 +159,6 @@ def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattic
         )
     if bool(area) != bool(spacing):
         notes.append("R_H in cm³/C needs both `a` and `layer_spacing`, and is left out")
-    keys = tuple(
-        (key, shown(value)) for key, value in table.values.items() if key not in (*LENGTHS, "vectors")
-    )
+    keys = tuple((key, shown(value)) for key, value in table.values.items() if key not in (*LENGTHS, "vectors"))
     volume = float(area * spacing) if area and spacing else None
     return Lattice(band, Energies(energies.unit, energies.t or band.scale), volume, keys, tuple(notes))

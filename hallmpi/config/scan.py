@@ -36,10 +36,7 @@ class Scan:
         return math.prod(map(len, (self.methods, self.U, self.n, self.T)))
 
     def entries(self) -> list[Entry]:
-        return [
-            Entry(self.name, *at, self.settings)
-            for at in itertools.product(self.methods, self.U, self.n, self.T)
-        ]
+        return [Entry(self.name, *at, self.settings) for at in itertools.product(self.methods, self.U, self.n, self.T)]
 
 
 def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[float, ...]:
@@ -47,16 +44,12 @@ def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[flo
     values: list[float] = []
     for item in as_list(table.require(key, example)):
         if len(values) > limits.POINTS:
-            raise InputError(
-                f"{table.place}: {key} has more values than the limit of {limits.POINTS} points."
-            )
+            raise InputError(f"{table.place}: {key} has more values than the limit of {limits.POINTS} points.")
         if not isinstance(item, Mapping):
             values.append(convert(table, key, item))
             continue
         span = Table(item, f"{table.place}: range of {key}", ("start", "stop", "num", "spacing"))
-        start, stop = (
-            convert(table, f"{key}.{end}", span.require(end, example)) for end in ("start", "stop")
-        )
+        start, stop = (convert(table, f"{key}.{end}", span.require(end, example)) for end in ("start", "stop"))
         num = span.whole("num", span.require("num", "10"), 1, limits.POINTS)
         spacing = span.choice("spacing", span.values.get("spacing", "linear"), ("linear", "log"))
         if spacing == "log" and not min(start, stop) > 0:
@@ -104,11 +97,7 @@ def parse_scan(table: Table, name: str, settings: Settings, energies: Energies) 
     if "T" in table and "beta" in table:
         raise table.error("beta", table.values["beta"], "stands beside T. Give one of the two.")
     U = (0.0,) if "U" not in table and set(names) <= set(WITHOUT_U) else _values(table, "U", "4", energy)
-    T = (
-        tuple(1 / b for b in _values(table, "beta", "1", beta))
-        if "beta" in table
-        else _values(table, "T", "1", energy)
-    )
+    T = tuple(1 / b for b in _values(table, "beta", "1", beta)) if "beta" in table else _values(table, "T", "1", energy)
     return Scan(name, names, U, _values(table, "n", "1.54", _density), T, settings)
 
 

@@ -43,9 +43,7 @@ def _whole_numbers(table: Table) -> dict[str, Any]:
 def parse_numerics(table: Table) -> Numerics:
     numerics = Numerics(**_whole_numbers(table))
     if numerics.mesh and numerics.sigma_mesh and numerics.sigma_mesh > numerics.mesh:
-        raise table.error(
-            "sigma_mesh", numerics.sigma_mesh, "is the coarse mesh. Keep it at or below `mesh`."
-        )
+        raise table.error("sigma_mesh", numerics.sigma_mesh, "is the coarse mesh. Keep it at or below `mesh`.")
     return numerics
 
 
@@ -57,9 +55,7 @@ def parse_dmft(table: Table) -> Dmft:
     if "slices" in table:
         given = as_list(table.values["slices"])
         if not 0 < len(given) <= limits.SLICE_COUNTS:
-            raise table.error(
-                "slices", given, f"must list from 1 to the limit of {limits.SLICE_COUNTS} values."
-            )
+            raise table.error("slices", given, f"must list from 1 to the limit of {limits.SLICE_COUNTS} values.")
         values["slices"] = tuple(sorted({table.whole("slices", value, 2, limits.SLICES) for value in given}))
     if "target_error" in table:
         values["target_error"] = table.number("target_error", table.values["target_error"])

@@ -16,13 +16,7 @@ from ..text import parse_number, plain, printable, suggestion
 
 
 def shown(value: Any) -> str:
-    text = (
-        f'"{value}"'
-        if isinstance(value, str)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    text = f'"{value}"' if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else str(value)
     return printable(text if len(text) < 60 else text[:56] + " ...")
 
 
@@ -97,7 +91,5 @@ class Table:
         if not isinstance(value, str):
             raise self.error(key, value, "must be text. Put it in quotes.")
         if len(value) > limits.TEXT_LENGTH or "\0" in value:
-            raise self.error(
-                key, value, f"must be text of at most {limits.TEXT_LENGTH} characters, without NUL."
-            )
+            raise self.error(key, value, f"must be text of at most {limits.TEXT_LENGTH} characters, without NUL.")
         return value

@@ -27,9 +27,7 @@ def split_quantity(table: Table, key: str, value: Any) -> tuple[float, str]:
         return table.number(key, value), ""
     match = re.fullmatch(rf"({NUMBER})\s*\*?\s*(.*)", re.sub(r"^([+-])\s+", r"\1", plain(value)))
     if not match or "," in match[2]:
-        raise table.error(
-            key, value, 'is not a number with a unit. Write one like "2.5 meV", with a decimal point.'
-        )
+        raise table.error(key, value, 'is not a number with a unit. Write one like "2.5 meV", with a decimal point.')
     # MeV is a unit of its own, so it is not taken for meV.
     unit = match[2] if match[2] == "MeV" else SPELLINGS.get(match[2].lower(), match[2])
     return table.number(key, parse_number(match[1])), unit
@@ -66,9 +64,7 @@ class Energies:
             known = [*ELECTRON_VOLTS, *["t"] * bool(self.t)]
             raise table.error(key, value, f"has the unknown unit {shown(unit)}. {suggestion(unit, known)}")
         if not self.unit:
-            raise table.error(
-                key, value, 'has a unit, but t has none. Give t one, as in "-10 meV", or drop this one.'
-            )
+            raise table.error(key, value, 'has a unit, but t has none. Give t one, as in "-10 meV", or drop this one.')
         return ELECTRON_VOLTS[unit] / ELECTRON_VOLTS[self.unit]
 
     def energy(self, table: Table, key: str, value: Any) -> float:

@@ -45,15 +45,9 @@ def parse_hamiltonian(text: str) -> tuple[np.ndarray, np.ndarray]:
     orbitals, degeneracies = _header(lines)
     body = lines.read().translate(DASHES).replace("D", "e").replace("d", "e")
     try:
-        rows = (
-            np.loadtxt(io.StringIO(body), ndmin=2)
-            if re.search(r"^\s*[^\s#]", body, re.M)
-            else np.zeros((0, 7))
-        )
+        rows = np.loadtxt(io.StringIO(body), ndmin=2) if re.search(r"^\s*[^\s#]", body, re.M) else np.zeros((0, 7))
     except ValueError as error:
-        raise InputError(
-            f"the matrix elements are not rows of seven numbers ({str(error).split(';')[0]})."
-        ) from None
+        raise InputError(f"the matrix elements are not rows of seven numbers ({str(error).split(';')[0]}).") from None
     if rows.shape != (len(degeneracies) * orbitals**2, 7):
         raise InputError(
             f"the header promises {len(degeneracies) * orbitals**2} rows of 7 numbers, but there are "
@@ -64,11 +58,7 @@ def parse_hamiltonian(text: str) -> tuple[np.ndarray, np.ndarray]:
     index = rows[:, :5].astype(int).reshape(len(degeneracies), -1, 5)
     vectors, pairs = index[:, 0, :3], (index[..., 3] - 1) * orbitals + index[..., 4] - 1
     complete = index[..., 3:].min() >= 1 and index[..., 3:].max() <= orbitals
-    if (
-        not complete
-        or np.any(index[..., :3] != vectors[:, None])
-        or np.any(np.sort(pairs) != np.arange(orbitals**2))
-    ):
+    if not complete or np.any(index[..., :3] != vectors[:, None]) or np.any(np.sort(pairs) != np.arange(orbitals**2)):
         raise InputError("each lattice vector must list every pair of orbitals once, on consecutive rows.")
     values = (rows[:, 5] + 1j * rows[:, 6]).reshape(pairs.shape) / degeneracies[:, None]
     matrices = np.take_along_axis(values, np.argsort(pairs), 1).reshape(-1, orbitals, orbitals)
@@ -99,15 +89,9 @@ def read_band(path: Path, index: int | None, tolerance: float) -> tuple[Band, li
                 f"{1e3 * tolerance:.3g} meV. To drop it anyway, raise `out_of_plane_tolerance`."
             )
         if not in_plane.any() or np.abs(vectors[in_plane]).max() > limits.HOPPING_RANGE:
-            raise InputError(
-                f"hoppings must lie in the plane, within the limit of {limits.HOPPING_RANGE} cells."
-            )
+            raise InputError(f"hoppings must lie in the plane, within the limit of {limits.HOPPING_RANGE} cells.")
         band, overlaps = isolated_band(vectors[in_plane, :2], matrices[in_plane], index or 0)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    remarks = [f"{path.name}: hopping out of the plane, up to {1e3 * largest:.3g} meV, is dropped"] * bool(
-        largest
-    )
-    return band, remarks + [
-        f"{path.name}: other bands share this band's energies, and are left out"
-    ] * overlaps
+    remarks = [f"{path.name}: hopping out of the plane, up to {1e3 * largest:.3g} meV, is dropped"] * bool(largest)
+    return band, remarks + [f"{path.name}: other bands share this band's energies, and are left out"] * overlaps

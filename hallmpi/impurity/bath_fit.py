@@ -38,9 +38,7 @@ class BathFitter:
 
     def misfit(self, bath: Poles, target: np.ndarray) -> float:
         """Return the weighted rms difference, relative to the target."""
-        return float(
-            np.linalg.norm(self.metric * (bath(self.iw) - target)) / np.linalg.norm(self.metric * target)
-        )
+        return float(np.linalg.norm(self.metric * (bath(self.iw) - target)) / np.linalg.norm(self.metric * target))
 
     def parameters(self, bath: Poles) -> np.ndarray:
         angles = np.arcsin(np.clip((bath.energies - self.centre) / self.radius, -0.9999, 0.9999))
@@ -55,9 +53,7 @@ class BathFitter:
         count, bath = len(parameters) // 2, self.bath(parameters)
         kernel = 1 / (self.iw[:, None] - bath.energies)
         shift = kernel * kernel * (bath.weights * self.radius * np.cos(parameters[:count]))
-        return split(
-            self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1)
-        )
+        return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1))
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
         from scipy.optimize import leastsq
@@ -81,9 +77,7 @@ class BathFitter:
         starts = [self._from_spectrum(target, sites)]
         if previous is not None and len(previous.energies) == sites:
             starts.append(previous)
-        return min(
-            (self.refine(target, start) for start in starts), key=lambda bath: self.misfit(bath, target)
-        )
+        return min((self.refine(target, start) for start in starts), key=lambda bath: self.misfit(bath, target))
 
     def _from_spectrum(self, target: np.ndarray, sites: int) -> Poles:
         """Fit many poles at fixed energies, then merge or split neighbours until `sites` are left."""

@@ -28,9 +28,7 @@ def instruction_set() -> str:
     available = cpu.instruction_sets()
     chosen = os.environ.get("HALLMPI_SIMD") or available[0]
     if chosen not in available:
-        raise InputError(
-            f"HALLMPI_SIMD={chosen} does not run on this CPU. Choose from {', '.join(available)}."
-        )
+        raise InputError(f"HALLMPI_SIMD={chosen} does not run on this CPU. Choose from {', '.join(available)}.")
     return chosen
 
 
@@ -66,9 +64,7 @@ class Sampling:
     global_moves: bool
 
     @classmethod
-    def plan(
-        cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = 2**30
-    ) -> Sampling:
+    def plan(cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = 2**30) -> Sampling:
         """Choose the kernel, its stabilisation, and how often it measures."""
         beta, U = impurity.beta, impurity.U
         # The field couples to n_up - n_down, which leaves U / 2 to the level.

@@ -48,9 +48,7 @@ def _diagonalise(impurity: Impurity) -> dict[tuple[int, int], tuple[np.ndarray, 
         matrix = np.zeros((a, b, a, b))
         np.einsum("ijkj->jik", matrix)[...] = kinetic[up]
         np.einsum("ijil->ijl", matrix)[...] += kinetic[down]
-        np.einsum("ijij->ij", matrix)[...] += impurity.U * np.outer(
-            sectors[up].occupied, sectors[down].occupied
-        )
+        np.einsum("ijij->ij", matrix)[...] += impurity.U * np.outer(sectors[up].occupied, sectors[down].occupied)
         energies, vectors = np.linalg.eigh(matrix.reshape(a * b, -1))
         spectrum[down, up] = energies, vectors.reshape(a, b, -1).swapaxes(0, 1)
         spectrum[up, down] = energies, vectors.reshape(a, b, -1)

@@ -65,9 +65,7 @@ class PoleFitter:
         design = root_weight[:, None] * time_kernel(position * beta / slices, energies, beta)
         u, s, v = np.linalg.svd(design, full_matrices=False)
         keep = s > CUT
-        from_nodes = (
-            (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
-        )
+        from_nodes = (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
         order = min(4, slices + 1)
         first = np.clip(position.astype(int) - 1, 0, slices + 1 - order)
         matrix = np.zeros((slices + 1, len(self.grid.iw)), complex)
@@ -96,14 +94,10 @@ class PoleFitter:
         best = Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
 
         def misfit(poles: Poles) -> float:
-            return float(
-                np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau)
-            )
+            return float(np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau))
 
         tolerance = np.hypot(misfit(best), np.linalg.norm(error))
-        return SelfEnergy(
-            hartree, next(poles for poles in _gauss_rules(best) if not misfit(poles) > tolerance)
-        )
+        return SelfEnergy(hartree, next(poles for poles in _gauss_rules(best) if not misfit(poles) > tolerance))
 
     def transform(
         self, impurity: Impurity, g_tau: np.ndarray, error: np.ndarray, near: np.ndarray, passes: int = 2

@@ -101,9 +101,7 @@ class Band:
     @cached_property
     def _slopes(self) -> np.ndarray:
         step = 2 * np.pi / len(self._survey)
-        return np.array([np.roll(self._survey, -1, a) - np.roll(self._survey, 1, a) for a in (0, 1)]) / (
-            2 * step
-        )
+        return np.array([np.roll(self._survey, -1, a) - np.roll(self._survey, 1, a) for a in (0, 1)]) / (2 * step)
 
     @cached_property
     def velocity(self) -> float:

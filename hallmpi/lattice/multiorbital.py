@@ -19,9 +19,7 @@ def _energies(vectors: np.ndarray, matrices: np.ndarray, k: np.ndarray) -> np.nd
     return np.linalg.eigvalsh(np.tensordot(np.exp(1j * k @ vectors.T), matrices, 1))
 
 
-def _direct_gap(
-    vectors: np.ndarray, matrices: np.ndarray, k: np.ndarray, levels: np.ndarray, lower: int
-) -> float:
+def _direct_gap(vectors: np.ndarray, matrices: np.ndarray, k: np.ndarray, levels: np.ndarray, lower: int) -> float:
     """Return the least distance of bands `lower` and `lower` + 1, zooming in between the mesh points."""
     gaps = (levels[..., lower + 1] - levels[..., lower]).ravel()
     centres, step = k.reshape(-1, 2)[np.argsort(gaps)[:6]], 2 * np.pi / len(k)
@@ -36,7 +34,7 @@ def _direct_gap(
 def isolated_band(vectors: np.ndarray, matrices: np.ndarray, index: int) -> tuple[Band, bool]:
     """Return the band of H(k) = sum_R exp(i k.R) H(R), and whether others overlap it in energy."""
     orbitals, mesh = matrices.shape[1], 2 * limits.HOPPING_RANGE + 4
-    k = 2 * np.pi / mesh * np.stack(np.indices((mesh, mesh)), axis=-1)
+    k = 2 * np.pi / mesh * np.indices((mesh, mesh)).transpose(1, 2, 0)
     levels = np.array([_energies(vectors, matrices, row) for row in k])
     energy = levels[..., index]
     width, overlaps = np.ptp(energy), False

@@ -49,14 +49,6 @@ def point_cost(point: Point) -> Cost:
     per_sweep = [1e-9 * min(sweep_cost(kernel, L, poles, segments) for kernel in kernels) for L in slices]
     least = 70 * settings.chains * max(2, slices[-1] / (2 * poles))
     for_target = min(U**3.5 * (1e-3 / max(settings.target, 1e-12)) ** 2, settings.sweep_limit)
-    seconds = (
-        5 * settings.sweeps * sum(per_sweep)
-        if settings.sweeps
-        else (least + for_target) * per_sweep[-1] * 1.3
-    )
-    memory = (
-        60.0 * settings.chains * sum(slices)
-        + 1.2e4 * slices[-1]
-        + 64 * slices[-1] ** 2 * (kernels == ("dense",))
-    )
+    seconds = 5 * settings.sweeps * sum(per_sweep) if settings.sweeps else (least + for_target) * per_sweep[-1] * 1.3
+    memory = 60.0 * settings.chains * sum(slices) + 1.2e4 * slices[-1] + 64 * slices[-1] ** 2 * (kernels == ("dense",))
     return Cost(0.07 / min(T, 1) ** 0.5 + 0.02 * seconds, seconds, settings.chains // BUNDLE, memory)

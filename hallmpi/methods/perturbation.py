@@ -70,14 +70,10 @@ class SecondOrder:
     def zone_sums(self) -> ZoneSums:
         def part(rows: range) -> np.ndarray:
             terms = self.point.band.terms(self.mesh, rows)
-            weighted = (self.occupation(terms[0], rows) - self.point.n / 2) * row_weights(self.mesh, rows)[
-                :, None
-            ]
+            weighted = (self.occupation(terms[0], rows) - self.point.n / 2) * row_weights(self.mesh, rows)[:, None]
             return np.array([weighted.sum(), *np.tensordot(terms, weighted, 2)[[1, 2, 3, 4, 0]]])
 
-        total = self.team.sum(
-            lambda block: np.sum([*map(part, chunks(block, 2 * self.mesh))], 0), self.blocks
-        )
+        total = self.team.sum(lambda block: np.sum([*map(part, chunks(block, 2 * self.mesh))], 0), self.blocks)
         return ZoneSums(total[0] + self.point.n / 2, *total[1:])
 
     def at_first_frequency(self, mesh: int, rows: range) -> np.ndarray:

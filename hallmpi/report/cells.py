@@ -25,10 +25,7 @@ def looks_numeric(cell: str) -> bool:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter != " ":
         try:
-            return [
-                plain(cell)
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            ]
+            return [plain(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
         except csv.Error:
             return [line]
     # A unit in brackets stays with the name before it, and "Hall coefficient" stays whole.
@@ -59,10 +56,6 @@ def read_rows(text: str) -> tuple[list[Row], str]:
     most = max(count for count, _ in scores.values())
     # A tab or a semicolon between numbers is no accident, as a comma or a space may be.
     plausible = [delimiter for delimiter in DELIMITERS if scores[delimiter][0] >= max(most / 2, 1)] or [" "]
-    delimiter = (
-        plausible[0]
-        if plausible[0] in "\t;"
-        else max(plausible, key=lambda d: scores[d][1] + scores[d][0] / 2)
-    )
+    delimiter = plausible[0] if plausible[0] in "\t;" else max(plausible, key=lambda d: scores[d][1] + scores[d][0] / 2)
     rows = [Row(number, _split(line, delimiter), is_comment) for number, line, is_comment in lines]
     return [row for row in rows if any(row.cells)], delimiter

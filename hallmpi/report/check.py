@@ -20,19 +20,13 @@ BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3
 
 def _values(values: Sequence[float]) -> str:
     words = [f"{value:.6g}" for value in values]
-    return (
-        ", ".join(words)
-        if len(words) <= 24
-        else f"{', '.join(words[:6])}, ..., {words[-1]} ({len(words)} values)"
-    )
+    return ", ".join(words) if len(words) <= 24 else f"{', '.join(words[:6])}, ..., {words[-1]} ({len(words)} values)"
 
 
 def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
     """Check all that a run checks before it computes, and write nothing."""
     if not (output.absolute().parent.is_dir() and os.access(output.absolute().parent, os.W_OK)):
-        raise InputError(
-            f"{output}: cannot be written. Choose a folder that exists and is writable, with -o."
-        )
+        raise InputError(f"{output}: cannot be written. Choose a folder that exists and is writable, with -o.")
     run = stored_run(job, output, fresh)
     todo = reconcile(job, run, str(output))
     lines, unit = [printable(job.title)] * bool(job.title), f" {job.unit}" * bool(job.unit)

@@ -17,8 +17,7 @@ Arrays = dict[str, np.ndarray]
 def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
     for number, level in enumerate(np.unique(arrays["history/level"])):
         x, y, error = (
-            arrays[f"history/{name}"][arrays["history/level"] == level]
-            for name in ("iteration", "hall", "hall_error")
+            arrays[f"history/{name}"][arrays["history/level"] == level] for name in ("iteration", "hall", "hall_error")
         )
         panel.errorbar(x, y, error, label=f"{level:.0f} {word}", capsize=2, **style.look(number))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -28,9 +27,7 @@ def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
 
 def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     x, hall = (entry.settings.band.scale / entry.T / arrays["levels/slices"]) ** 2, arrays["levels/hall"]
-    panel.errorbar(
-        x, hall, arrays["levels/hall_error"], linestyle="none", label="each $L$", capsize=2, **style.look(0)
-    )
+    panel.errorbar(x, hall, arrays["levels/hall_error"], linestyle="none", label="each $L$", capsize=2, **style.look(0))
     if len(x) > 1:
         used = slice(-MOST_LEVELS, None)
         curve, fine = (
@@ -64,13 +61,9 @@ def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figu
     sampled = "levels/slices" in arrays
     _convergence(history, arrays, "slices" if sampled else "bath sites")
     (_extrapolation if sampled else _bath_sizes)(limit, entry, arrays)
-    shown = slice(
-        max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale)))
-    )
+    shown = slice(max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale))))
     omega, values = arrays["omega"][shown], arrays["sigma"][shown] - entry.n * entry.U / 2
-    sigma.plot(
-        omega, values.real, label=r"Re $\Sigma - nU/2$", markevery=1 + len(omega) // 40, **style.look(0)
-    )
+    sigma.plot(omega, values.real, label=r"Re $\Sigma - nU/2$", markevery=1 + len(omega) // 40, **style.look(0))
     sigma.plot(omega, values.imag, label=r"Im $\Sigma$", markevery=1 + len(omega) // 40, **style.look(1))
     suffix = f" ({unit or 'energy unit of the input'})"
     sigma.set(xlabel=r"$\omega_n$" + suffix, ylabel=r"$\Sigma(i\omega_n)$" + suffix, title="Self-energy")

@@ -54,19 +54,13 @@ class Problem:
     context: Context = field(default_factory=lambda: Context(Team()))
 
     @classmethod
-    def of(
-        cls, job: Job, name: str | None, data: Measurements, lowest: str | None, highest: str | None
-    ) -> Problem:
+    def of(cls, job: Job, name: str | None, data: Measurements, lowest: str | None, highest: str | None) -> Problem:
         scans = [scan for scan in job.scans if name in (None, scan.name)]
         if not scans:
-            raise InputError(
-                f"the input has no scan {name!r}. {suggestion(name or '', (s.name for s in job.scans))}"
-            )
+            raise InputError(f"the input has no scan {name!r}. {suggestion(name or '', (s.name for s in job.scans))}")
         scan = next((scan for scan in scans if len(scan.U) == len(scan.n) == 1), None)
         if scan is None:
-            raise InputError(
-                "the fit needs a scan with a single U and a single n. Add one, or choose it with --scan."
-            )
+            raise InputError("the fit needs a scan with a single U and a single n. Add one, or choose it with --scan.")
         if not (job.unit and scan.settings.cell_volume):
             raise InputError('the fit needs physical units in [lattice]: t = "-10 meV", a and layer_spacing.')
         used = (_kelvin("--T-min", lowest, 0) <= data.T) & (_kelvin("--T-max", highest, np.inf) >= data.T)
@@ -80,15 +74,11 @@ class Problem:
     def t(self) -> float:
         """The input's hopping: the paper's t, or else the largest one."""
         band = self.scan.settings.band
-        return (
-            band.paper_hoppings[0] if band.paper_hoppings else max((t for _, _, t in band.hoppings), key=abs)
-        )
+        return band.paper_hoppings[0] if band.paper_hoppings else max((t for _, _, t in band.hoppings), key=abs)
 
     def _point(self, method: str, factor: float, kelvin: float) -> Point:
         # R_H depends on ratios alone, so U and T shrink instead, and the zone reductions can be reused.
-        band = Band(
-            tuple((n1, n2, t * float(np.sign(factor))) for n1, n2, t in self.scan.settings.band.hoppings)
-        )
+        band = Band(tuple((n1, n2, t * float(np.sign(factor))) for n1, n2, t in self.scan.settings.band.hoppings))
         return Point(
             method,
             band,
@@ -104,9 +94,7 @@ class Problem:
         if many:
             nodes = nodes[0] + np.ptp(nodes) * np.linspace(0, 1, CURVE_NODES) ** 2
         one_kelvin = self._point(method, factor, 1.0)
-        hall = np.array(
-            [methods.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes]
-        )
+        hall = np.array([methods.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes])
         hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
         return hall * self.scan.settings.bulk_scale
 
@@ -129,9 +117,7 @@ class Problem:
         # Error bars are trusted unless the scatter is larger than they allow.
         variance = chi_squared if self.data.error is None else max(chi_squared, 1)
         error = float(np.sqrt(variance / max(gradient @ gradient, 1e-300)))
-        return Fit(
-            method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark
-        )
+        return Fit(method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark)
 
     def fit_all(self) -> list[Fit]:
         return [self.fit(method) for method in MODELS if not methods.objection(self._point(method, 1.0, 1.0))]
@@ -143,9 +129,7 @@ def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
     for sign in (1, -1):
         i = int(np.argmin(np.nan_to_num([misfit(sign * factor) for factor in FACTORS], nan=np.inf)))
         bounds = FACTORS[max(i - 1, 0)], FACTORS[min(i + 1, len(FACTORS) - 1)]
-        found = minimize_scalar(
-            lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": 1e-7 * bounds[0]}
-        )
+        found = minimize_scalar(lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": 1e-7 * bounds[0]})
         best.append((found.fun * (1 if sign > 0 else 1 + 1e-6), sign * found.x))
     factor = min(best)[1]
     at_edge = not FACTORS[0] * 1.01 < abs(factor) < FACTORS[-1] / 1.01
@@ -173,7 +157,8 @@ def format_fits(problem: Problem, fits: list[Fit]) -> str:
         ]
         for fit in fits
     ]
-    heading = f"{len(T)} points from {T.min():g} to {T.max():g} K, at n = {problem.scan.n[0]:g} and U = {problem.scan.U[0]:g} {problem.unit}"
+    heading = f"{len(T)} points from {T.min():g} to {T.max():g} K, "
+    heading += f"at n = {problem.scan.n[0]:g} and U = {problem.scan.U[0]:g} {problem.unit}"
     return "\n".join([heading, *aligned(rows, (0, 4))])
 
 
@@ -182,15 +167,14 @@ def draw(problem: Problem, fits: list[Fit], folder: Path, source: Path) -> list[
     figure, (panel,) = style.new_figure(title=f"Fits to {style.literal(source.name)}", width=7)
     panel.axvspan(fitted.min(), fitted.max(), color="0.92", label="fitted range", zorder=0)
     errors = None if data.error is None else 1e4 * data.error
-    panel.errorbar(
-        data.T, 1e4 * data.hall, errors, fmt="o", color="black", markersize=3, label="data", zorder=5
-    )
+    panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="o", color="black", markersize=3, label="data", zorder=5)
     kelvin = np.linspace(0.02, 1.05, CURVE_NODES) * data.T.max()
     for number, fit in enumerate(fits):
-        label = f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
-        look = style.look(list(methods.METHODS).index(fit.method), markers=False) | {
-            "linestyle": style.LINES[max(number - 1, 0)]
-        }
+        label = (
+            f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
+        )
+        look = style.look(list(methods.METHODS).index(fit.method), markers=False)
+        look["linestyle"] = style.LINES[max(number - 1, 0)]
         panel.plot(kelvin, 1e4 * problem.curve(fit.method, fit.factor, kelvin), label=label, **look)
     panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
     panel.legend(fontsize="small")

@@ -56,4 +56,4 @@ def hall_unit(text: str) -> float | None:
         r"(?:(?:/|_?per_?)(?:c|coulomb|as)|[*·.]?c\^?-1)",
         re.sub(r"[\s{}]", "", bare_unit(text)),
     )
-    return match and 10.0 ** int(match[1] or 0) * VOLUMES[match[2]]  # type: ignore[return-value]
+    return match and 10.0 ** int(match[1] or 0) * VOLUMES[match[2]]

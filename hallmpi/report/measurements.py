@@ -100,9 +100,7 @@ def _unit(kind: str, stated: list[str], flag: str | None, parse: Callable[[str],
     if not found:
         raise InputError(f"the {kind} column has no unit. Put it in the header, or use {UNIT_FLAGS[kind]}.")
     if not np.allclose(found, found[0], rtol=1e-9, atol=0):  # type: ignore[arg-type]
-        raise InputError(
-            f"the {kind} column is given different units: {', '.join(filter(None, (*stated, flag)))}."
-        )
+        raise InputError(f"the {kind} column is given different units: {', '.join(filter(None, (*stated, flag)))}.")
     return found[0]
 
 
@@ -133,9 +131,7 @@ def _numbers(
         if row.is_comment or (header and row.cells == header.cells):
             continue
         if header and all(_named(row)[kind] for kind in ("T", "hall")):
-            raise InputError(
-                f"line {row.line} starts a second table with another header. Keep one table per file."
-            )
+            raise InputError(f"line {row.line} starts a second table with another header. Keep one table per file.")
         if not any(re.match(r"[+-]?[.,]?[0-9]", cell) for cell in cells[:2]) or any(
             c.lower() in MISSING for c in cells[:2]
         ):
@@ -146,10 +142,10 @@ def _numbers(
                 f"line {row.line} has {len(row.cells)} cells, not {width}, so the columns are not clear. Fill empty "
                 "cells, and separate decimal commas with semicolons."
             )
+        if len(cells) > 2 and cells[2].lower() in MISSING:
+            raise InputError(f"line {row.line} has no error bar. Add one, or leave the column out with --columns.")
         if bad := [cell for cell in cells if not looks_numeric(cell)]:
-            raise InputError(
-                f"line {row.line}: {bad[0][:40]!r} is not a number. Mend it, or start the line with #."
-            )
+            raise InputError(f"line {row.line}: {bad[0][:40]!r} is not a number. Mend it, or start the line with #.")
         kept.append((row.line, cells))
     _check_decimal_mark([(line, cell) for line, cells in kept for cell in cells], delimiter, decimal)
     values = np.array([[parse_number(cell.replace(",", ".")) for cell in cells] for _, cells in kept], float)
@@ -171,13 +167,13 @@ def parse_measurements(
     if header and first and delimiter == " " and len(header.cells) != len(first.cells):
         if not chosen:
             raise InputError(
-                f"the header has {len(header.cells)} names for {len(first.cells)} columns. Use --columns and the unit flags."
+                f"the header has {len(header.cells)} names for {len(first.cells)} columns. "
+                "Use --columns and the unit flags."
             )
         header = None
     second = below[0] if below and below[0] is not first else None
     is_units = second and (
-        headers.temperature_unit(_cell(second, columns["T"]))
-        or headers.hall_unit(_cell(second, columns["hall"]))
+        headers.temperature_unit(_cell(second, columns["T"])) or headers.hall_unit(_cell(second, columns["hall"]))
     )
     units = below.pop(0) if is_units else None
 
@@ -197,9 +193,7 @@ def parse_measurements(
         own = any(map(headers.bare_unit, stated("error")))
         error = values[:, 2] * (_unit("error", stated("error"), None, headers.hall_unit) if own else scale)
         if not np.all(error > 0):
-            raise InputError(
-                "an error bar is zero or negative. Mend it, or leave the column out with --columns."
-            )
+            raise InputError("an error bar is zero or negative. Mend it, or leave the column out with --columns.")
     if np.any(T < 0):
         raise InputError(f"a temperature is negative ({T.min():g} K). Check the columns and their units.")
     if skipped:

@@ -45,9 +45,7 @@ class Scales:
         return self.factors[axis] * np.array([getattr(entry, axis) for entry in entries])
 
     def hall(self, entries: Sequence[Entry], name: str = "hall") -> np.ndarray:
-        return np.array(
-            [getattr(e.result, name) * (1e4 * e.settings.bulk_scale if self.bulk else 1) for e in entries]
-        )
+        return np.array([getattr(e.result, name) * (1e4 * e.settings.bulk_scale if self.bulk else 1) for e in entries])
 
     def label(self, axis: str) -> str:
         return (
@@ -57,9 +55,7 @@ class Scales:
         )
 
     def describe(self, axes: Sequence[str], entry: Entry) -> str:
-        return ", ".join(
-            f"${axis}$ = {self.at(axis, [entry])[0]:.5g} {self.units[axis]}".strip() for axis in axes
-        )
+        return ", ".join(f"${axis}$ = {self.at(axis, [entry])[0]:.5g} {self.units[axis]}".strip() for axis in axes)
 
 
 def _grouped(entries: Sequence[Entry], *names: str) -> list[list[Entry]]:
@@ -85,7 +81,7 @@ def _mark_trouble(panel: Axes, entries: Sequence[Entry], x: np.ndarray, y: np.nd
 
 
 def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
-    figure, (panel,) = style.new_figure(title=title)
+    figure, (panel,) = style.new_figure(title=title, width=7.5 if family else 6)
     for number, curve in enumerate(_grouped(entries, family or "method")):
         curve = sorted(curve, key=lambda entry: getattr(entry, axis))
         look = style.look(number if family else list(METHODS).index(curve[0].method))
@@ -101,10 +97,11 @@ def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | N
             **look,
         )
     _mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
-    panel.set(
-        xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=_scale_for(scales.at(axis, entries))
-    )
-    panel.legend()
+    panel.set(xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=_scale_for(scales.at(axis, entries)))
+    if family:
+        figure.legend(loc="outside right center")
+    else:
+        panel.legend()
     return figure
 
 
@@ -130,9 +127,7 @@ def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: s
     # R_H diverges at empty and full bands, which would leave the rest without contrast.
     low, high = np.nanpercentile(grid, [3, 97] if grid.size > 60 else [0, 100])
     colours = (
-        {"cmap": "PuOr_r", "norm": CenteredNorm(0, max(-low, high))}
-        if low < 0 < high
-        else {"vmin": low, "vmax": high}
+        {"cmap": "PuOr_r", "norm": CenteredNorm(0, max(-low, high))} if low < 0 < high else {"vmin": low, "vmax": high}
     )
     edges = []
     for values in (columns, rows):
@@ -142,9 +137,7 @@ def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: s
         edges.append(np.exp(middles) if log else middles)
     image = panel.pcolormesh(*edges, grid, rasterized=True, **colours)
     figure.colorbar(image, label=scales.hall_label, extend="both" if grid.size > 60 else "neither")
-    panel.set(
-        xlabel=scales.label(axes[0]), ylabel=scales.label(axes[1]), xscale=_scale_for(x), yscale=_scale_for(y)
-    )
+    panel.set(xlabel=scales.label(axes[0]), ylabel=scales.label(axes[1]), xscale=_scale_for(x), yscale=_scale_for(y))
     panel.grid(False)
     _mark_trouble(panel, entries, x, y)
     if any(entry.result.status != OK for entry in entries):
@@ -153,9 +146,7 @@ def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: s
 
 
 def _evenly(items: Sequence, most: int) -> list:
-    return [
-        items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))
-    ]
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
 def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[str, Figure]]:
@@ -193,7 +184,8 @@ def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[st
 
 def draw_run(run: Run, folder: Path) -> list[Path]:
     """Draw every scan that has a result, and return the files written."""
-    paths, used = [], set()
+    paths: list[Path] = []
+    used: set[str] = set()
     for name, entries in by_scan(run).items():
         stem = style.file_stem(name)
         while stem.lower() in used:

@@ -40,9 +40,7 @@ def file_stem(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")[:60] or "scan"
 
 
-def new_figure(
-    columns: int = 1, rows: int = 1, title: str = "", width: float = 6.0
-) -> tuple[Figure, list[Axes]]:
+def new_figure(columns: int = 1, rows: int = 1, title: str = "", width: float = 6.0) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width * columns, 4.2 * rows**0.8), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for panel in axes:

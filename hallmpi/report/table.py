@@ -28,9 +28,7 @@ def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[s
     """Lay out rows under their header, without the columns that are empty."""
     widths = {i: max(map(len, column)) for i, column in enumerate(zip(*rows, strict=True)) if any(column[1:])}
     return [
-        "  ".join(
-            row[i].ljust(width) if i in left else row[i].rjust(width) for i, width in widths.items()
-        ).rstrip()
+        "  ".join(row[i].ljust(width) if i in left else row[i].rjust(width) for i, width in widths.items()).rstrip()
         for row in rows
     ]
 
@@ -75,9 +73,7 @@ def format_run(run: Run, most_rows: int | None = None) -> str:
     lines, scans = [printable(run.title)] * bool(run.title), by_scan(run)
     for name, entries in scans.items():
         shown = (
-            entries
-            if most_rows is None or len(run.entries) <= most_rows
-            else entries[: most_rows // len(scans) + 1]
+            entries if most_rows is None or len(run.entries) <= most_rows else entries[: most_rows // len(scans) + 1]
         )
         lines += [
             "",
@@ -86,9 +82,7 @@ def format_run(run: Run, most_rows: int | None = None) -> str:
         ]
         if len(shown) < len(entries):
             lines.append(f"... and {len(entries) - len(shown)} more rows, which `hallmpi show` prints")
-        warnings = dict.fromkeys(
-            f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning
-        )
+        warnings = dict.fromkeys(f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning)
         lines += [f"* warning, {warning}" for warning in warnings]
     counts = Counter(entry.result.status for entry in run.entries)
     lines += [

@@ -58,11 +58,7 @@ def internal_error(rank: int) -> str:
 def refuse_foreign_launcher(world: Team) -> None:
     """Exit if a launcher of another MPI started many copies that each think they are alone."""
     size, rank = next(
-        (
-            (os.environ[size], os.environ.get(rank, "0"))
-            for size, rank in LAUNCHER_VARIABLES
-            if size in os.environ
-        ),
+        ((os.environ[size], os.environ.get(rank, "0")) for size, rank in LAUNCHER_VARIABLES if size in os.environ),
         ("1", "0"),
     )
     if world.size > 1 or size == "1" or os.environ.get("HALLMPI_INDEPENDENT"):

@@ -55,9 +55,7 @@ def stored_run(job: Job, output: Path, fresh: bool) -> Run:
     try:
         return read_run(output)
     except InputError as error:
-        raise InputError(
-            f"{error} It is left as it is. Choose another output with -o, or use --fresh."
-        ) from None
+        raise InputError(f"{error} It is left as it is. Choose another output with -o, or use --fresh.") from None
 
 
 class Session:
@@ -91,9 +89,7 @@ class Session:
         write_run(self.output, self.workspace.draft("output"), run)
         self.workspace.drop_journals()
         rows = {entry.key: row for row, entry in enumerate(run.entries)}
-        tasks = tasks_for(
-            [replace(entry, source=entry.source and (self.output, rows[entry.key])) for entry in todo]
-        )
+        tasks = tasks_for([replace(entry, source=entry.source and (self.output, rows[entry.key])) for entry in todo])
         sizes = team_sizes([task.cost for task in tasks], self.world.size)
         for note in (*self.job.notes, *run.notes):
             self.progress.say(f"note: {note}")
@@ -115,9 +111,7 @@ class Session:
         board = Board(self.workspace, self.alarm, self.progress, colour, len(plan.sizes))
         points = sum(len(task.entries) for task in plan.tasks)
         board.total = sum(task.cost.seconds() for task in plan.tasks), points
-        worker = Worker(
-            team, board, Journal(board, plan.header, plan.token, self.job.output.checkpoint_interval)
-        )
+        worker = Worker(team, board, Journal(board, plan.header, plan.token, self.job.output.checkpoint_interval))
         self.progress.begin()
         failure: InputError | None = None
         try:

@@ -24,9 +24,7 @@ class Task(NamedTuple):
 def tasks_for(entries: Sequence[Entry]) -> list[Task]:
     """Return tasks, the longest first. Quick points that share a zone reduction stay together."""
     costs = [point_cost(entry.point) for entry in entries]
-    full = max(
-        BATCH_SECONDS, sum(cost.serial for cost in costs if cost.serial < BATCH_SECONDS) / MOST_BATCHES
-    )
+    full = max(BATCH_SECONDS, sum(cost.serial for cost in costs if cost.serial < BATCH_SECONDS) / MOST_BATCHES)
     tasks: list[Task] = []
     batches: dict[object, int] = {}
     for entry, cost in zip(entries, costs, strict=True):
@@ -77,6 +75,4 @@ def team_sizes(costs: Sequence[Cost], ranks: int) -> list[int]:
     if not most:
         return [ranks]
     counts = {*range(1, min(most, 48) + 1), *np.geomspace(1, most, 16).round().astype(int).tolist()}
-    return min(
-        (_sizes(costs, teams, ranks) for teams in sorted(counts)), key=lambda sizes: duration(costs, sizes)
-    )
+    return min((_sizes(costs, teams, ranks) for teams in sorted(counts)), key=lambda sizes: duration(costs, sizes))

@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 from ..text import printable
 
@@ -34,7 +35,8 @@ class Progress:
     """Writes to standard error. A quiet one writes nothing."""
 
     def __init__(self, quiet: bool = False) -> None:
-        self.quiet, self._bar = quiet, None
+        self.quiet = quiet
+        self._bar: Any = None
         self._start = self._last_line = time.monotonic()
 
     def say(self, message: str) -> None:
@@ -52,18 +54,12 @@ class Progress:
     def update(self, fraction: float, finished: int, total: int) -> None:
         now = time.monotonic()
         elapsed = now - self._start
-        left = (
-            f"about {clock(elapsed * (1 - fraction) / fraction)} left"
-            if fraction > 0
-            else "time left unknown"
-        )
+        left = f"about {clock(elapsed * (1 - fraction) / fraction)} left" if fraction > 0 else "time left unknown"
         text = f"{finished}/{total} points, {clock(elapsed)} elapsed, {left}"
         if self._bar is not None:
             self._bar.n = fraction
             self._bar.set_description_str(text)
-        elif finished == total or now - self._last_line > min(
-            max(LINE_SECONDS[0], elapsed / 5), LINE_SECONDS[1]
-        ):
+        elif finished == total or now - self._last_line > min(max(LINE_SECONDS[0], elapsed / 5), LINE_SECONDS[1]):
             self._last_line = now
             self.say(f"{fraction:4.0%} {text}")
 

@@ -39,9 +39,7 @@ def conflict(method: str, old: Settings, new: Settings) -> str | None:
         before, after = dict(old.lattice_keys), dict(new.lattice_keys)
         for key in {**after, **before}:
             if before.get(key) != after.get(key):
-                return (
-                    f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
-                )
+                return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
         return f"the band in lattice.{'wannier90' if 'wannier90' in after else 'hoppings'} has changed"
     numerics = {
         "perturbation": [field.name for field in fields(old.numerics)],
@@ -88,24 +86,16 @@ def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
         by_method[entry.scan, entry.method][id(entry.settings)] = entry.settings
     if stored and run.unit != job.unit:
         was, now = (unit or "no unit" for unit in (run.unit, job.unit))
-        raise InputError(
-            f"{place}: the unit of lattice.t, or of the hoppings, was {was} and is now {now}. {CURE}"
-        )
+        raise InputError(f"{place}: the unit of lattice.t, or of the hoppings, was {was} and is now {now}. {CURE}")
     for scan in job.scans:
         for (name, method), group in by_method.items():
             for settings in group.values() if name == scan.name else ():
                 if reason := conflict(method, settings, scan.settings):
-                    raise InputError(
-                        f'{place}: scan "{name}" is stored with other settings: {reason}. {CURE}'
-                    )
+                    raise InputError(f'{place}: scan "{name}" is stored with other settings: {reason}. {CURE}')
 
     rows, todo = [], []
     for entry in job.entries():
-        alike = (
-            other
-            for other in by_place[entry.place]
-            if not conflict(entry.method, other.settings, entry.settings)
-        )
+        alike = (other for other in by_place[entry.place] if not conflict(entry.method, other.settings, entry.settings))
         old = stored.pop(entry.key, None) or next(alike, None)
         if old is None:
             rows.append(entry)

@@ -37,9 +37,7 @@ def allocation_seconds() -> float:
     if not job:
         return math.inf
     try:  # SLURM before 23.02 does not set the variable
-        answer = subprocess.run(
-            ["squeue", "-h", "-j", job, "-o", "%L"], capture_output=True, text=True, timeout=10
-        )
+        answer = subprocess.run(["squeue", "-h", "-j", job, "-o", "%L"], capture_output=True, text=True, timeout=10)
         return min(map(parse_duration, answer.stdout.split()))
     except (OSError, subprocess.SubprocessError, ValueError):
         return math.inf

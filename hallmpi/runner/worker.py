@@ -71,9 +71,7 @@ class Worker:
 
         def next_task() -> int:
             alone = self.board.teams == 1
-            return next(
-                (i for i in unclaimed if alone or self.board.workspace.claim(f"task.{i}")), len(tasks)
-            )
+            return next((i for i in unclaimed if alone or self.board.workspace.claim(f"task.{i}")), len(tasks))
 
         index = self.board.team
         while index < len(tasks):
@@ -83,6 +81,8 @@ class Worker:
 
     def _compute(self, entry: Entry, seconds: float) -> None:
         revision = entry.revision
+        inherited: float | None = None  # the fraction that earlier jobs did
+        state: dict = {}
 
         def revised(result: Result) -> Entry:
             nonlocal revision
@@ -95,18 +95,16 @@ class Worker:
             state.update(read_state(entry) if entry.method == "dmft" else {})
 
         def pulse(snapshot: Callable[[], Result], done: float) -> None:
-            nonlocal pulses
-            self.board.post(self._seconds + done * seconds, self._points)
+            nonlocal inherited
             # One round always runs, so that even the shortest wall time gains something.
-            stop = self.board.should_stop() and pulses > 0
-            pulses += 1
+            stop = self.board.should_stop() and inherited is not None
+            inherited = min(done, 0.99) if inherited is None else inherited
+            self.board.post(self._seconds + seconds * max(done - inherited, 0) / (1 - inherited), self._points)
             if stop or self.journal.is_due:
                 self.journal.save(revised(snapshot()))
             if stop:
                 raise Stopped
 
-        state: dict = {}
-        pulses = 0
         self.team.lead(begin)
         result = methods.solve(entry.point, Context(self.team, state, pulse))
         if entry.settings.density_of_states and entry.method in ("free", "atomic") and result.status == OK:

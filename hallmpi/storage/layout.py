@@ -68,9 +68,7 @@ def text_columns(entries: Sequence[Entry]) -> dict[str, list[str]]:
 
 def numeric_columns(run: Run) -> dict[str, np.ndarray]:
     columns = {name: np.array([getattr(entry, name) for entry in run.entries], float) for name in COORDINATES}
-    columns |= {
-        name: np.array([getattr(entry.result, name) for entry in run.entries], float) for name in VALUES
-    }
+    columns |= {name: np.array([getattr(entry.result, name) for entry in run.entries], float) for name in VALUES}
     if run.unit:
         # Rounded, so that "300 K" comes back as 300.
         kelvin = columns["T"] * kelvin_per_unit(run.unit)

@@ -66,9 +66,7 @@ def publish(
     def lay_out() -> tuple[dict[str, np.ndarray], list[Reservation]]:
         assert run
         with writing(draft, draft):
-            missing = write_draft(
-                draft, run, reservations, notes | {"hdf5_driver": "mpio" if mpio else "serial"}
-            )
+            missing = write_draft(draft, run, reservations, notes | {"hdf5_driver": "mpio" if mpio else "serial"})
         return layout.numeric_columns(run), missing
 
     def datasets() -> Iterator[tuple[str, tuple[int, ...], Rows]]:
@@ -79,9 +77,7 @@ def publish(
 
     def verify() -> None:
         with opened(draft) as file:
-            if not all(
-                np.array_equal(file["results"][name], columns[name], equal_nan=True) for name in columns
-            ):
+            if not all(np.array_equal(file["results"][name], columns[name], equal_nan=True) for name in columns):
                 raise InputError(
                     f"{draft}: the parallel write did not arrive. The checkpoints are kept; set parallel = false "
                     "in [output], and run again."

@@ -54,8 +54,7 @@ def read_file(path: Path) -> Run:
         settings = [layout.settings_from_json(text_of(text)) for text in file["settings"][()]]
         text = {name: [*map(text_of, table[name][()])] for name in ("scan", "method", "status", "warning")}
         number = {
-            name: table[name][()].tolist()
-            for name in (*layout.COORDINATES, *layout.VALUES, "settings", "revision")
+            name: table[name][()].tolist() for name in (*layout.COORDINATES, *layout.VALUES, "settings", "revision")
         }
         entries = [
             Entry(

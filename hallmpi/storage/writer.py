@@ -116,11 +116,7 @@ def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
     for name, words in layout.text_columns(run.entries).items():
         table[name] = fixed_text(words)
     for name, values in layout.numeric_columns(run).items():
-        column = (
-            _reserve(table, name, values.shape, float)
-            if deferred
-            else table.create_dataset(name, data=values)
-        )
+        column = _reserve(table, name, values.shape, float) if deferred else table.create_dataset(name, data=values)
         column.attrs["units"] = fixed_text(layout.column_unit(name, run.unit))
 
 
@@ -139,11 +135,7 @@ def _copy_arrays(file: h5py.File, entries: Sequence[Entry]) -> None:
     moves = sorted((*entry.source, row) for row, entry in enumerate(entries) if entry.source)
     for path, rows in itertools.groupby(moves, lambda move: move[0]):
         with opened(path) as source:
-            present = {
-                f"{section}/{name}"
-                for section in ("points", "checkpoint")
-                for name in source.get(section, ())
-            }
+            present = {f"{section}/{name}" for section in ("points", "checkpoint") for name in source.get(section, ())}
             for (_, old, new), section in itertools.product(rows, ("points", "checkpoint")):
                 if layout.group_name(section, old) in present:
                     source.copy(layout.group_name(section, old), file, layout.group_name(section, new))

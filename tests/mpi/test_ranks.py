@@ -48,7 +48,8 @@ def test_a_shared_point_equals_a_lone_one_to_the_bit(method, T, tables):
 def test_a_run_on_a_communicator(tmp_path):
     folder = WORLD.bcast(tmp_path)
     if WORLD.rank == 0:
-        text = "lattice = {t = -1}\noutput = {k_resolved = true, k_mesh = 7}\n[[scan]]\nmethods = 'free'\nn = 1.54\nT = 1"
+        text = "lattice = {t = -1}\noutput = {k_resolved = true, k_mesh = 7}\n"
+        text += "[[scan]]\nmethods = 'free'\nn = 1.54\nT = 1"
         (folder / "in.toml").write_text(text)
     results = hallmpi.run(folder / "in.toml", folder / "out.h5", comm=WORLD)
     assert results["hall"] == pytest.approx([2.44574342])

@@ -22,10 +22,7 @@ def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
     fixed, T = point.numerics, point.T
     smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), 4096, 2)[:2]
     coarse = coarsened(fixed, replace(fixed, mesh=smaller), 0.6)
-    zones = [
-        mesh_quadrature(point.band, m, T, team, not fixed.mesh)
-        for m in (fixed.mesh or mesh, coarse.mesh or 0)
-    ]
+    zones = [mesh_quadrature(point.band, m, T, team, not fixed.mesh) for m in (fixed.mesh or mesh, coarse.mesh or 0)]
     return Equations(point, zones[0]), Equations(replace(point, numerics=coarse), zones[1])
 
 
@@ -43,7 +40,5 @@ def solve(point: Point, context: Context) -> Result:
 def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
     if point.U == 0:
         return local.occupation(point, result, energies)
-    poles = zip(
-        result.arrays["occupation/zeta"].values, result.arrays["occupation/weights"].values, strict=True
-    )
+    poles = zip(result.arrays["occupation/zeta"].values, result.arrays["occupation/weights"].values, strict=True)
     return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))

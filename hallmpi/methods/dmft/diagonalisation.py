@@ -67,9 +67,9 @@ class Ladder:
             return sites + 1
         values, errors = self._estimate()
         error = errors[0] / error_scale(values[0])
-        if not settings.bath_sites and sites < BATH_SITES:
-            if error > min(settings.target, AGREEMENT if sites < USUAL_SITES else np.inf):
-                return sites + 1
+        wanted = min(settings.target, AGREEMENT if sites < USUAL_SITES else np.inf)
+        if error > wanted and sites < BATH_SITES and not settings.bath_sites:
+            return sites + 1
         self.status = OK if error <= settings.target else "temperature too low for the bath"
         return None
 
@@ -101,9 +101,7 @@ class Ladder:
     def _estimate(self) -> tuple[np.ndarray, np.ndarray]:
         """Twice the change from the next smaller bath; two sizes may agree by chance, hence the misfit."""
         state, values = self.state, self.state.history[-1, 3:7]
-        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.held) + abs(
-            state.unsettled
-        )
+        errors = report.lattice_error(self.equations, self.coarser, state.zeta, state.held) + abs(state.unsettled)
         smaller = state.levels[state.levels[:, 0] < len(state.bath.energies)]
         if not len(smaller):
             return values, np.full(len(values), np.nan)

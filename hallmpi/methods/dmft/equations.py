@@ -36,9 +36,7 @@ class Equations:
         self.point, self.zone = point, zone
         U, n, T, width = point.U, point.n, point.T, point.band.width
         # Both Hubbard bands lie within these limits, measured from mu.
-        thermal = T * abs(
-            np.log(n / (2 - n)) if U < T or n == 1 else np.log(n / (2 - n)) + np.log(abs(n - 1))
-        )
+        thermal = T * abs(np.log(n / (2 - n)) if U < T or n == 1 else np.log(n / (2 - n)) + np.log(abs(n - 1)))
         self.reach = U + width + thermal + T
         self.grid = grid_for(T, self.reach + 2 * width)
         self.rule = self.grid.occupation_rule(point.numerics.frequencies)
@@ -73,15 +71,11 @@ class Equations:
         noise, count = solution.noise, len(iw)
         zeta_noise = -(noise[:, :count] + 1j * noise[:, count:-1]) / giw**2
         sums_noise = -(zeta_noise @ (second * self.rule).T).real
-        bath_noise = zeta_noise * (
-            self.fitter.metric * (first[5] * second[0] / first[0] - second[5]) / first[0]
-        )
+        bath_noise = zeta_noise * (self.fitter.metric * (first[5] * second[0] / first[0] - second[5]) / first[0])
         return Evaluation(
             residual,
             observables,
             np.column_stack([2 * sums_noise[:, 0], bath_noise.real, bath_noise.imag]),
-            np.column_stack(
-                [sums_noise @ hall_gradient(sums), 0 * noise[:, -1], 2 * sums_noise[:, 5], noise[:, -1]]
-            ),
+            np.column_stack([sums_noise @ hall_gradient(sums), 0 * noise[:, -1], 2 * sums_noise[:, 5], noise[:, -1]]),
             zeta,
         )

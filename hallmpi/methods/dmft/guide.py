@@ -46,11 +46,7 @@ def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[
             )  # fmt: skip
         hybridisation = equations.lattice(iw + mu - sigma)[1]
         previous, x = x, equations.unknowns(mu, hybridisation)
-        bath = (
-            fitter.refine(hybridisation, bath)
-            if bath and iteration % 4
-            else fitter.fit(hybridisation, sites, bath)
-        )
+        bath = fitter.refine(hybridisation, bath) if bath and iteration % 4 else fitter.fit(hybridisation, sites, bath)
         if iteration > 1 and np.linalg.norm(x - previous) < 0.03 * min(point.T, 1):
             break
         sigma = sigma + (0.7 if iteration > 8 else 1) * (iw + mu - _evaluate(equations, x, bath).zeta - sigma)
@@ -108,6 +104,4 @@ def guide(equations: Equations, fixed_mu: float | None = None, release: bool = F
             break
         bath = equations.fitter.fit(equations.hybridisation(x), sites, bath)
     sigma = equations.grid.iw + x[0] - here.zeta
-    return Guide(
-        newton, sigma, float(here.residual[0]), equations.fitter.misfit(bath, equations.hybridisation(x))
-    )
+    return Guide(newton, sigma, float(here.residual[0]), equations.fitter.misfit(bath, equations.hybridisation(x)))

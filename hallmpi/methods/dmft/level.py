@@ -15,16 +15,12 @@ from ...impurity.pole_fit import PoleFitter, SelfEnergy
 from ...model import Point, error_scale
 from .equations import OBSERVABLES, Equations
 from .newton import Newton
-from .report import history_row
+from .report import HISTORY, history_row
 
 DIAGNOSTICS = ("acceptance", "global_acceptance", "sign", "autocorrelation", "disagreement", "drift")
 # The error of `hall` per unit of the bath's misfit, as found by exact diagonalisation on larger baths.
 BATH_SENSITIVITY = 0.05
 FEWEST_MEASUREMENTS = 10
-
-
-def _zeros(*shape: int) -> np.ndarray:
-    return field(default_factory=lambda: np.zeros(shape))
 
 
 def _rare_field_bound(point: Point, hall: float) -> np.ndarray:
@@ -35,9 +31,7 @@ def _rare_field_bound(point: Point, hall: float) -> np.ndarray:
     constants make the error bars true against exact diagonalisation; `make validate` checks them.
     """
     carriers = min(point.n, 2 - point.n)
-    slopes = np.array(
-        [abs(hall) / carriers, point.T / carriers, 1 + min(0.2 / carriers, 5), 0.3 + 0.02 / carriers]
-    )
+    slopes = np.array([abs(hall) / carriers, point.T / carriers, 1 + min(0.2 / carriers, 5), 0.3 + 0.02 / carriers])
     return (0.007 + 0.002 / (carriers + 0.005)) * min(point.U / point.T / 4, 1) ** 2 * slopes
 
 
@@ -92,15 +86,13 @@ class Level:
     misfit: float = 0.0
     sampled_mu: float = 0.0
     sampled_bath: Poles = field(default_factory=lambda: Poles(np.zeros(0), np.zeros(0)))
-    g_tau: np.ndarray = _zeros(2, 0)
-    zeta: np.ndarray = _zeros(0)
-    diagnostics: np.ndarray = _zeros(len(DIAGNOSTICS))
-    history: np.ndarray = _zeros(0, 11)
+    g_tau: np.ndarray = field(default_factory=lambda: np.zeros((2, 0)))
+    zeta: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    diagnostics: np.ndarray = field(default_factory=lambda: np.zeros(len(DIAGNOSTICS)))
+    history: np.ndarray = field(default_factory=lambda: np.zeros((0, len(HISTORY))))
 
     @classmethod
-    def start(
-        cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray
-    ) -> Level:
+    def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
         point, settings = equations.point, equations.point.dmft
         place = zlib.crc32(f"{point.U:.10g} {point.n:.10g} {point.T:.10g}".encode())
         seed = np.random.SeedSequence(settings.seed, spawn_key=(place, slices))
@@ -116,9 +108,7 @@ class Level:
         return equations.impurity(self.newton.x[0], self.bath)
 
     def sampling(self, equations: Equations) -> Sampling:
-        plan = Sampling.plan(
-            self.impurity(equations), self.slices, equations.point.dmft.kernel, self.longest_block
-        )
+        plan = Sampling.plan(self.impurity(equations), self.slices, equations.point.dmft.kernel, self.longest_block)
         return replace(plan, segments=min(plan.segments + self.extra_segments, self.slices))
 
     def diagnostic(self, name: str) -> float:
@@ -141,9 +131,7 @@ class Level:
         """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
         sampling, settings = self.sampling(equations), equations.point.dmft
         memory = (
-            self.diagnostic("autocorrelation")
-            if len(self.history)
-            else 4 + equations.point.U / equations.point.T / 8
+            self.diagnostic("autocorrelation") if len(self.history) else 4 + equations.point.U / equations.point.T / 8
         )
         warm_up = int(np.ceil(min(3 * memory, 2000) / sampling.block))
         blocks = np.ceil(sweeps / settings.chains / sampling.block)
@@ -178,16 +166,12 @@ class Level:
             self.extra_segments += max(1, sampling.segments // 3)
         # An iteration has settled when its step is no longer than the noise of its two ends explains. After that,
         # only a step beyond the linear regime starts the average anew: dropping outliers would bias it.
-        expected = 4 * np.hypot(estimate.x_noise, self.average.x_noise) + (
-            1e-2 if self.average.count else 1e-4
-        )
+        expected = 4 * np.hypot(estimate.x_noise, self.average.x_noise) + (1e-2 if self.average.count else 1e-4)
         if drifted or not np.linalg.norm(step) < min(expected, self.newton.radius):
             self.average = replace(estimate, count=0)
         else:
             self.average = self.average + estimate if self.average.count else estimate
-        row = history_row(
-            iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw)
-        )
+        row = history_row(iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw))
         self.history = np.vstack([self.history, [*row, self.average.count]])
         self.sampled_mu, self.sampled_bath = impurity.mu, impurity.bath
         self.g_tau, self.zeta = np.array([solution.g_tau, solution.g_tau_error]), evaluation.zeta

@@ -83,9 +83,7 @@ class Leader:
 
     def _fraction_done(self) -> float:
         state = self.state
-        left = max(
-            level.task.left.mean() / max(level.task.blocks + level.task.warm_up, 1) for level in state.levels
-        )
+        left = max(level.task.left.mean() / max(level.task.blocks + level.task.warm_up, 1) for level in state.levels)
         ahead = max(self.planned, state.scheduled * (1 + max(0, 4 - state.iteration)))
         return float((state.sweeps + (1 - left) * state.scheduled) / (state.sweeps + ahead))
 
@@ -118,9 +116,7 @@ class Leader:
                 self.status = self._chain_trouble() or (trouble if for_target is None else OK)
                 return False
         if state.iteration >= settings.max_iterations or state.sweeps >= settings.sweep_limit:
-            self.status = (
-                f"{trouble} within max_{'sweeps' if state.sweeps >= settings.sweep_limit else 'iterations'}"
-            )
+            self.status = f"{trouble} within max_{'sweeps' if state.sweeps >= settings.sweep_limit else 'iterations'}"
             return False
         self.planned = wanted.sum()
         wanted = np.minimum(wanted, [max(GROWTH * level.average.sweeps, 1) for level in state.levels])
@@ -150,11 +146,7 @@ class Leader:
             return None
         wanted = np.where(needed > done, np.maximum(needed - done, done / 4), 0)
         finest = levels[-1]
-        if (
-            truncation[0] > 0.6 * target
-            and not settings.slices
-            and finest.slices <= time_step.MOST_SLICES // 2
-        ):
+        if truncation[0] > 0.6 * target and not settings.slices and finest.slices <= time_step.MOST_SLICES // 2:
             levels.append(
                 Level.start(self.equations, 2 * finest.slices, finest.newton, finest.bath, finest.sigma_guess)
             )

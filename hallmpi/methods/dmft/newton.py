@@ -34,9 +34,7 @@ class Newton:
 
     def restarted(self) -> Newton:
         """Return a search for a slightly different problem, which starts from what this one knows."""
-        return Newton(
-            self.x.copy(), self.inverse.copy(), self.response.copy(), max(self.radius, 0.1), self.widest
-        )
+        return Newton(self.x.copy(), self.inverse.copy(), self.response.copy(), max(self.radius, 0.1), self.widest)
 
     def step(self, evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
         """Learn from this evaluation, and return the step to the fixed point and its noise per chain."""
@@ -57,9 +55,7 @@ class Newton:
             return
         before, after = (np.linalg.norm(self.inverse @ r) for r in (self.last_residual, evaluation.residual))
         self.radius = (
-            max(length / 2, 1e-3)
-            if after > 1.5 * before
-            else min(max(self.radius, 1.5 * length), self.widest)
+            max(length / 2, 1e-3) if after > 1.5 * before else min(max(self.radius, 1.5 * length), self.widest)
         )
         predicted = self.inverse @ (evaluation.residual - self.last_residual)
         overlap = moved @ predicted

@@ -78,11 +78,7 @@ def lattice_error(equations: Equations, coarser: Equations, zeta: np.ndarray, he
     point = equations.point
     slopes = np.array([abs(hall) + 1, 4 * (1 + point.T), point.band.width, 1]) / min(point.n, 2 - point.n)
     error = 2 * (np.abs(changes) + slopes * density) + 1e-7 * np.array([abs(hall) + 1, 1, 1, 1])
-    return (
-        error
-        + np.array([abs(hall), 0, abs(2 * fine.energy), 0.1]) * held.relative_error
-        + [0, held.mu_error, 0, 0]
-    )
+    return error + np.array([abs(hall), 0, abs(2 * fine.energy), 0.1]) * held.relative_error + [0, held.mu_error, 0, 0]
 
 
 def result(values: np.ndarray, errors: np.ndarray) -> Result:

@@ -29,9 +29,7 @@ def pack(value: Any, prefix: str = "") -> dict[str, np.ndarray]:
         parts = {name: getattr(value, name) for name in names}
     else:
         return {prefix[:-1]: np.array(value)}
-    return {
-        key: array for name, part in parts.items() for key, array in pack(part, f"{prefix}{name}/").items()
-    }
+    return {key: array for name, part in parts.items() for key, array in pack(part, f"{prefix}{name}/").items()}
 
 
 def unpack(kind: type[T], arrays: dict[str, np.ndarray], prefix: str = "") -> T:
