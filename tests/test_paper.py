@@ -48,7 +48,10 @@ def test_the_sign_changes_at_zero_temperature(figures):
 )
 def test_hall_grows_linearly_with_the_slope_of_the_closed_form(figures, method, n):
     curve, law = (rows(figures, method, scan="versus_T", method=name, n=n) for name in (method, f"{method}-high-T"))
-    assert np.diff(curve["hall"])[-1] == pytest.approx(np.diff(law["hall"])[-1], rel=0.06)
+    # The law at infinite U needs T well above the hopping, and still well below U.
+    window = (curve["T"] >= 4) & (curve["T"] <= 7)
+    slope = np.polyfit(curve["T"][window], curve["hall"][window], 1)[0]
+    assert slope == pytest.approx(law["hall"][-1] / law["T"][-1], rel=0.1)
 
 
 def test_near_half_filling_the_slope_is_not_saturated_at_u_500(figures):

@@ -58,7 +58,7 @@ class Slurm:
     def wait(self, condition):
         deadline = time.monotonic() + 900
         while not condition():
-            assert time.monotonic() < deadline
+            assert time.monotonic() < deadline and all(daemon.poll() is None for daemon in self.daemons)
             time.sleep(0.5)
 
     def submit(self, script, *arguments, options=()):

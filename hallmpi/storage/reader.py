@@ -27,11 +27,11 @@ def text_of(value: Any) -> str:
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
-    """Open one of our files, without the locks that some file systems lack."""
+    """Open one of our files. Through a Python stream HDF5 takes no locks, which some file systems lack."""
     if not path.is_file():
         raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'there is no such file'}.")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             if text_of(file.attrs.get("format", "")) != layout.FORMAT:
                 raise InputError(f"{path}: this HDF5 file was not written by hallmpi.")
             if file.attrs["format_version"] > layout.FORMAT_VERSION:
@@ -42,6 +42,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except DAMAGE as error:
         kind = "is truncated or damaged" if h5py.is_hdf5(path) else "is not a hallmpi results file"
         raise InputError(f"{path}: the file {kind} ({error}).") from None
