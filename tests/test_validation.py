@@ -42,8 +42,8 @@ def test_both_solvers_meet_the_reference(row):
     table(f"{row.U:g}", row.n, f"{row.T:g}", f"{row.hall:.7f}", shown(exact), *cells)
 
 
-def scores(U, n, T, exact):
-    runs = [dmft(U, n, T, seed=seed) for seed in range(1, SEEDS + 1)]
+def scores(U, n, T, exact, **settings):
+    runs = [dmft(U, n, T, seed=seed, **settings) for seed in range(1, SEEDS + 1)]
     z = np.array([(run.hall - exact) / run.hall_error for run in runs])
     rms = np.sqrt(np.mean(z**2))
     table(
@@ -65,7 +65,7 @@ def test_the_error_bars_are_true(point):
 
 @pytest.mark.parametrize("point", [(4, 1.88, 1), (4, 1.99, 1), (4, 0.01, 1)], ids=str)
 def test_the_error_bars_are_not_too_small_near_the_band_edges(point):
-    assert scores(*point, dmft(*point, solver="ed").hall)[1] < 1.4
+    assert scores(*point, dmft(*point, solver="ed").hall, target_error=3e-3)[1] < 1.4
 
 
 def test_ordered_and_random_starting_fields_agree():
