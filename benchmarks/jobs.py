@@ -26,13 +26,7 @@ def launch(text: str, ranks: int) -> tuple[float, list[Counter]]:
     """Return the wall time of the whole command, and each rank's notes."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.toml").write_text(text)
-        command = [
-            ROOT / "scripts/mpirun.sh",
-            sys.prefix,
-            str(ranks),
-            ROOT / "benchmarks/probe.py",
-            "in.toml",
-        ]
+        command = [ROOT / "scripts/mpirun.sh", sys.prefix, str(ranks), ROOT / "benchmarks/probe.py", "in.toml"]
         start = time.perf_counter()
         subprocess.run(command, cwd=folder, env=ENVIRONMENT, check=True, capture_output=True)
         return time.perf_counter() - start, [
@@ -43,11 +37,7 @@ def launch(text: str, ranks: int) -> tuple[float, list[Counter]]:
 def scaling() -> None:
     for name, text in (("one long DMFT point", LONG_POINT), ("the scan na07_paper.toml", PAPER)):
         (one, (notes,)), (two, _) = launch(text, 1), launch(text, 2)
-        report(
-            f"{name}, on 1 and on 2 ranks",
-            f"{one:.1f} s and {two:.1f} s: efficiency {one / two / 2:.2f}",
-            "0.9",
-        )
+        report(f"{name}, on 1 and on 2 ranks", f"{one:.1f} s and {two:.1f} s: efficiency {one / two / 2:.2f}", "0.9")
     project(one, notes)
 
 
@@ -59,8 +49,7 @@ def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
     network = 2 * rounds * (notes["message bytes"] / BANDWIDTH + LATENCY * ranks / len(costs))
     scale = notes["sampling"] / sum(cost.shared for cost in costs)
     costs = sorted(
-        (Cost(leader + network, scale * cost.shared, cost.width) for cost in costs),
-        key=lambda cost: -cost.shared,
+        (Cost(leader + network, scale * cost.shared, cost.width) for cost in costs), key=lambda cost: -cost.shared
     )
     computing = duration(costs, team_sizes(costs, ranks)) + (notes["compute"] - notes["dmft"]) / len(costs)
     outside = seconds - notes["compute"]
@@ -92,9 +81,7 @@ def memory() -> None:
     ):
         seconds, notes = launch(text, 2)
         report(
-            f"{name}, 2 ranks",
-            f"{seconds:.1f} s, {max(rank['memory'] for rank in notes):.0f} MB per rank",
-            "300 MB",
+            f"{name}, 2 ranks", f"{seconds:.1f} s, {max(rank['memory'] for rank in notes):.0f} MB per rank", "300 MB"
         )
 
 

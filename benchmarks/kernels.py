@@ -25,10 +25,7 @@ def rate(sampling: Sampling, measure: bool = True, seconds: float = 0.7) -> tupl
     chains = Chains.start(BUNDLE, sampling.slices, np.random.SeedSequence(1))
     blocks = max(1, int(seconds / best_seconds(lambda: chains.advance(sampling, 2, measure), 1) * 2))
     chains.sums[:] = 0
-    used, sweeps = (
-        best_seconds(lambda: chains.advance(sampling, blocks, measure)),
-        blocks * sampling.block * BUNDLE,
-    )
+    used, sweeps = (best_seconds(lambda: chains.advance(sampling, blocks, measure)), blocks * sampling.block * BUNDLE)
     return sweeps / used, chains.sums[:, sampling.slices + statistics.FLIPS].sum() / (3 * sweeps * sampling.slices)
 
 

@@ -80,18 +80,10 @@ def self_energy(results: Results) -> Figure:
         mean, spread = part(second["sigma"][:64] - hartree), part(second["sigma_std"][:64])
         panel.plot(omega, mean, label="order $U^2$, zone average", **solid(1))
         panel.fill_between(
-            omega,
-            mean - spread,
-            mean + spread,
-            color=style.COLOURS[1],
-            alpha=0.25,
-            label="its spread over the zone",
+            omega, mean - spread, mean + spread, color=style.COLOURS[1], alpha=0.25, label="its spread over the zone"
         )
         panel.plot(
-            omega,
-            part(dmft["sigma_extrapolated"][:64] - hartree),
-            label="DMFT",
-            **solid(2) | {"linestyle": "--"},
+            omega, part(dmft["sigma_extrapolated"][:64] - hartree), label="DMFT", **solid(2) | {"linestyle": "--"}
         )
         panel.set(xlabel=r"$\omega_n/|t|$", ylabel=label)
     return figure
@@ -133,10 +125,7 @@ def slopes(results: Results) -> Figure:
             markevery=6,
             **style.look(index),
         )
-    for method, label, look in (
-        ("atomic-high-T", r"$U = \infty$", solid(3)),
-        ("t-J", "$t$-$J$ model", GUIDE),
-    ):
+    for method, label, look in (("atomic-high-T", r"$U = \infty$", solid(3)), ("t-J", "$t$-$J$ model", GUIDE)):
         rows = results.select(scan="slope_at_infinite_U", method=method)
         both_bands(panel, rows, rows["hall"] / rows["T"], label=label, **look)
     panel.set(xlabel=N_LABEL, ylabel=style.HALL + r" $\times\ |t|/T$", ylim=(0, 8))
@@ -186,9 +175,7 @@ def cobaltate(results: Results, measured: Path | None) -> Figure:
 
 def propagators(results: Results) -> Figure:
     figure, panels = style.new_figure(
-        2,
-        title=r"10. DMFT propagators at $\beta|t| = 1$, $n = 1.54$, $L = 128$; lines are the pole fits",
-        width=5,
+        2, title=r"10. DMFT propagators at $\beta|t| = 1$, $n = 1.54$, $L = 128$; lines are the pole fits", width=5
     )
     rows, fine = results.select(scan="propagators"), np.linspace(0, 1, 300)
     for panel, name, label in zip(panels, ("green", "weiss"), (r"$G(\tau)$", r"$\mathcal{G}_0(\tau)$"), strict=True):
@@ -198,11 +185,7 @@ def propagators(results: Results) -> Figure:
             panel.plot(fine, poles.in_time(fine, 1.0), **solid(index))
             legend = f"$U = {U:g}|t|$, {len(poles.energies)} poles"
             panel.plot(
-                arrays["tau"][::4],
-                arrays[f"{name}_tau"][::4],
-                linestyle="none",
-                label=legend,
-                **style.look(index),
+                arrays["tau"][::4], arrays[f"{name}_tau"][::4], linestyle="none", label=legend, **style.look(index)
             )
         panel.set(xlabel=r"$\tau|t|$", ylabel=label)
     return figure

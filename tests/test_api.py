@@ -28,15 +28,7 @@ def test_importing_and_solving_change_no_global_state_and_need_no_mpi():
 
 
 def test_the_public_names():
-    assert sorted(hallmpi.__all__) == [
-        "InputError",
-        "PointResult",
-        "Results",
-        "__version__",
-        "load",
-        "run",
-        "solve",
-    ]
+    assert sorted(hallmpi.__all__) == ["InputError", "PointResult", "Results", "__version__", "load", "run", "solve"]
 
 
 def test_one_point_equals_its_row_in_a_run(folder):

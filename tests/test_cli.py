@@ -116,15 +116,7 @@ def test_plot_draws_points_curves_maps_and_dmft(folder):
     """
     hallmpi.run(write("in.toml", QUICK + "[scan.dmft]\nsolver = 'ed'" + scans))
     assert main(["plot", "in.h5", "-o", "out"]) == 0
-    expected = {
-        "a",
-        "a-dmft-point-01",
-        "a-dmft-point-02",
-        "map-free",
-        "map-free-map",
-        "point",
-        "point-dmft-point-01",
-    }
+    expected = {"a", "a-dmft-point-01", "a-dmft-point-02", "map-free", "map-free-map", "point", "point-dmft-point-01"}
     assert (
         {path.stem for path in folder.glob("out/*.png")} == {path.stem for path in folder.glob("out/*.pdf")} == expected
     )
@@ -167,12 +159,7 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(folder):
     reader, terminal = pty.openpty()
     command = [ROOT / "scripts/mpirun.sh", sys.prefix, "2", "-m", "hallmpi", "in.toml", "--fresh"]
     subprocess.run(
-        command,
-        env=ENVIRONMENT,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=terminal,
-        check=True,
+        command, env=ENVIRONMENT, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=terminal, check=True
     )
     assert "% |" in os.read(reader, 4096).decode(errors="replace")
 

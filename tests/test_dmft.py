@@ -108,8 +108,7 @@ def test_a_tight_target_is_met_and_is_true():
 
 
 @pytest.mark.parametrize(
-    "settings",
-    [{"target_error": 1e-12}, {"max_iterations": 1}, {"target_error": 1e-5, "max_sweeps": 200_000}],
+    "settings", [{"target_error": 1e-12}, {"max_iterations": 1}, {"target_error": 1e-5, "max_sweeps": 200_000}]
 )
 def test_an_unreachable_target_keeps_the_best_value_and_says_so(settings):
     result = dmft(8, 1.54, 1, **settings)
@@ -148,9 +147,6 @@ def test_both_solvers_agree_near_the_band_edges(n, T):
 
 
 def test_a_bath_too_small_for_the_temperature_is_flagged():
-    small, large = (
-        dmft(8, 1.3, 0.05, solver="ed", bath_sites=3),
-        dmft(8, 1.3, 0.05, solver="ed", bath_sites=5),
-    )
+    small, large = (dmft(8, 1.3, 0.05, solver="ed", bath_sites=3), dmft(8, 1.3, 0.05, solver="ed", bath_sites=5))
     assert small.status == "temperature too low for the bath"
     assert abs(small.hall - large.hall) < small.hall_error

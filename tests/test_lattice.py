@@ -14,12 +14,7 @@ BASES = [[[1, 1], [0, 1]], [[0, 1], [1, 0]], [[2, 1], [1, 1]], [[1, -2], [0, -1]
 
 
 @settings(max_examples=20)
-@given(
-    method=st.sampled_from(METHODS),
-    basis=st.sampled_from(BASES),
-    angle=st.floats(0, 6.3),
-    scale=st.floats(0.1, 10),
-)
+@given(method=st.sampled_from(METHODS), basis=st.sampled_from(BASES), angle=st.floats(0, 6.3), scale=st.floats(0.1, 10))
 def test_rotation_rescaling_and_other_primitive_vectors_change_nothing(method, basis, angle, scale):
     rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     vectors = np.linalg.inv(basis) @ OBLIQUE["vectors"] @ rotation * scale
@@ -27,21 +22,14 @@ def test_rotation_rescaling_and_other_primitive_vectors_change_nothing(method, b
     lengths = {"layer_spacing": "5 Å", "a": "1 Å"}
     before = solve(method[0], dmft=method[1], lattice=OBLIQUE | lengths, **POINT)
     after = solve(
-        method[0],
-        dmft=method[1],
-        lattice={"vectors": vectors.tolist(), "hoppings": hoppings} | lengths,
-        **POINT,
+        method[0], dmft=method[1], lattice={"vectors": vectors.tolist(), "hoppings": hoppings} | lengths, **POINT
     )
     assert after.hall == pytest.approx(before.hall, rel=1e-6)
     assert after.hall_cm3_per_C == pytest.approx(scale**2 * before.hall_cm3_per_C, rel=1e-6)
 
 
 @settings(max_examples=15)
-@given(
-    method=st.sampled_from([*METHODS, ("free-high-T", None)]),
-    t=st.floats(-1.5, 1.5),
-    t_prime=st.floats(0.3, 1.5),
-)
+@given(method=st.sampled_from([*METHODS, ("free-high-T", None)]), t=st.floats(-1.5, 1.5), t_prime=st.floats(0.3, 1.5))
 def test_the_triangular_lattice_as_hoppings_equals_the_built_in_one(method, t, t_prime):
     t = t or 0.5
     listed = {"vectors": [[1, 0], [-0.5, 0.866]], "hoppings": [[1, 0, t], [0, -1, t_prime], [1, 1, t_prime]]}

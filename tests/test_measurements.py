@@ -82,10 +82,7 @@ def test_what_is_ambiguous_is_refused(text, flags, message):
 )
 def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped, title):
     cells = [[form.format(value) for value in row] for row in rows]
-    table = [
-        ["T (K)", "R_H (cm3/C)"],
-        *([cell.replace(".", "," if comma else ".") for cell in row] for row in cells),
-    ]
+    table = [["T (K)", "R_H (cm3/C)"], *([cell.replace(".", "," if comma else ".") for cell in row] for row in cells)]
     try:
         data = parse_measurements(title + "\n".join(delimiter.join(row[:: -1 if swapped else 1]) for row in table))
     except InputError:
@@ -97,8 +94,7 @@ def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped,
 @settings(max_examples=500)
 @given(
     st.lists(
-        st.sampled_from(["T (K)", "R_H (cm3/C)", "err", "K", "1", "2,5", "3.5", "1e999", *',;\t \n\n"#([']),
-        max_size=25,
+        st.sampled_from(["T (K)", "R_H (cm3/C)", "err", "K", "1", "2,5", "3.5", "1e999", *',;\t \n\n"#([']), max_size=25
     )
 )
 def test_no_text_raises_anything_but_a_message(pieces):

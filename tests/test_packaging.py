@@ -18,11 +18,7 @@ def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("built")
     call("git", "clone", "--quiet", ROOT, folder / "clone")
     call(sys.executable, "-m", "build", "--outdir", folder, folder / "clone")
-    return {
-        "wheel": next(folder.glob("*.whl")),
-        "sdist": next(folder.glob("*.tar.gz")),
-        "git": f"git+file://{ROOT}",
-    }
+    return {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz")), "git": f"git+file://{ROOT}"}
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])

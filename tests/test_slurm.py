@@ -41,8 +41,7 @@ PartitionName=test Nodes={host} Default=YES State=UP
 class Slurm:
     def __init__(self, folder):
         configuration = write(
-            folder / "slurm.conf",
-            CONFIGURATION.format(host=socket.gethostname().split(".")[0], folder=folder),
+            folder / "slurm.conf", CONFIGURATION.format(host=socket.gethostname().split(".")[0], folder=folder)
         )
         self.env = ENVIRONMENT | {"SLURM_CONF": str(configuration), "HALLMPI_VENV": sys.prefix}
         self.env |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}

@@ -78,12 +78,7 @@ def test_ordered_and_random_starting_fields_agree():
 def test_the_solvers_agree_and_the_self_energy_stays_causal(point):
     sampled, exact = dmft(*point), dmft(*point, solver="ed")
     worst = sampled.arrays["history/largest_im_sigma"].max()
-    table(
-        "U = {}, n = {}, T = {}: Hirsch-Fye and ed".format(*point),
-        shown(sampled),
-        shown(exact),
-        f"{worst:.1e}",
-    )
+    table("U = {}, n = {}, T = {}: Hirsch-Fye and ed".format(*point), shown(sampled), shown(exact), f"{worst:.1e}")
     assert_agree(sampled, exact)
     assert worst <= 0 and np.all(sampled.arrays["sigma"].imag <= 0)
 

@@ -83,16 +83,8 @@ GRAPHENE = {
         (hr_text(GRAPHENE), {"band": 0}, "band 0 touches band 1"),
         (hr_text(GRAPHENE), {}, "Choose a band"),
         (hr_text(TRIANGULAR), {"band": 1}, "Choose a band"),
-        (
-            hr_text(TRIANGULAR | {(1, 0, 0): [[0.1 + 0.02j]], (-1, 0, 0): [[0.1 - 0.02j]]}),
-            {},
-            "between k and -k",
-        ),
-        (
-            hr_text(TRIANGULAR | {(0, 0, 1): [[0.005]], (0, 0, -1): [[0.005]]}),
-            {},
-            "out of the plane reaches 5 meV",
-        ),
+        (hr_text(TRIANGULAR | {(1, 0, 0): [[0.1 + 0.02j]], (-1, 0, 0): [[0.1 - 0.02j]]}), {}, "between k and -k"),
+        (hr_text(TRIANGULAR | {(0, 0, 1): [[0.005]], (0, 0, -1): [[0.005]]}), {}, "out of the plane reaches 5 meV"),
         (hr_text(TRIANGULAR | {(1, 0, 0): [[0.2]]}), {}, "not Hermitian"),
         (hr_text(TRIANGULAR)[:-31], {}, "cut short"),
         ("", {}, "file ends first"),

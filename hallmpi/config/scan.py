@@ -65,9 +65,7 @@ def _density(table: Table, key: str, value: Any) -> float:
     n = table.number(key, value)
     if not limits.DILUTION <= n <= 2 - limits.DILUTION:
         raise table.error(
-            key,
-            value,
-            f"is outside (0, 2), or within {limits.DILUTION:g} of an end. n counts both spins per site.",
+            key, value, f"is outside (0, 2), or within {limits.DILUTION:g} of an end. n counts both spins per site."
         )
     return n
 

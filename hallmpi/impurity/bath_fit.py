@@ -62,13 +62,7 @@ class BathFitter:
             return split(self.metric * (self.bath(parameters)(self.iw) - target))
 
         found = leastsq(
-            residual,
-            self.parameters(start),
-            Dfun=self.tangent,
-            full_output=True,
-            ftol=1e-7,
-            xtol=1e-11,
-            maxfev=200,
+            residual, self.parameters(start), Dfun=self.tangent, full_output=True, ftol=1e-7, xtol=1e-11, maxfev=200
         )
         return self.bath(found[0])
 

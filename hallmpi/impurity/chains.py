@@ -69,10 +69,7 @@ class Sampling:
         beta, U = impurity.beta, impurity.U
         # The field couples to n_up - n_down, which leaves U / 2 to the level.
         weiss = dressed_level(U / 2 - impurity.mu, impurity.bath)
-        poles, coupling = (
-            len(weiss.energies),
-            float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2))),
-        )
+        poles, coupling = (len(weiss.energies), float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2))))
         spread = max(weiss.energies[-1], 0) - min(weiss.energies[0], 0) + U / 2
         segments = int(min(np.ceil(beta * spread / SEGMENT_EXPONENT), slices))
         if kernel == "auto":

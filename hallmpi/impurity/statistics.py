@@ -7,6 +7,7 @@ import numpy as np
 from .chains import Sampling
 
 FOLDS = 8
+RIDGE = 5e-7
 CHAINS_PER_VARIATE = 8
 DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, FIRST_VARIATE = range(6)
 
@@ -14,14 +15,18 @@ DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, FIRST_VARIATE = ra
 def subtract_variates(values: np.ndarray, variates: np.ndarray) -> np.ndarray:
     """Remove from each chain's values what its control variates, whose mean is zero, predict.
 
-    A chain's coefficients are fitted on other chains only, so the mean stays exactly unbiased.
+    A chain's coefficients are fitted on other chains only, so the mean stays unbiased.
     """
     variates = variates[:, : len(values) // CHAINS_PER_VARIATE]
-    scaled = variates / np.maximum(np.sqrt(np.mean(variates**2, axis=0)), 1e-300)
-    design = np.column_stack([scaled, np.ones(len(values))]).reshape(FOLDS, -1, variates.shape[1] + 1)
+    sizes = np.maximum(np.sqrt(np.mean(variates**2, axis=0)), 1e-100)
+    design = np.column_stack([variates / sizes, np.ones(len(values))]).reshape(FOLDS, -1, variates.shape[1] + 1)
     centred = (values - values.mean(axis=0)).reshape(FOLDS, -1, values.shape[1])
     gram, overlap = design.mT @ design, design.mT @ centred
-    ridge = 1e-11 * len(values) * np.eye(design.shape[2])
+    # Variates and G are all of order one. Far larger coefficients would cancel on the common fields, and
+    # blow up on a rare one.
+    variance = np.mean(centred**2, axis=(1, 2))
+    penalty = RIDGE * np.outer((variance.sum() - variance) / (FOLDS - 1), np.append(sizes**-2, 0))
+    ridge = len(values) * (1e-11 + penalty[:, :, None]) * np.eye(design.shape[2])
     coefficients = np.linalg.solve(gram.sum(axis=0) - gram + ridge, overlap.sum(axis=0) - overlap)
     return values - (design[..., :-1] @ coefficients[:, :-1]).reshape(values.shape)
 

@@ -93,11 +93,7 @@ class SecondOrder:
         average = sigma[centre] + self.point.n * self.point.U / 2
         sigma[centre] = 0
         real, imaginary = (np.sqrt(np.tensordot(part**2, self.share, 2)) for part in (sigma.real, sigma.imag))
-        return {
-            "omega": Data(omega, 1),
-            "sigma": Data(average, 1),
-            "sigma_std": Data(real + 1j * imaginary, 1),
-        }
+        return {"omega": Data(omega, 1), "sigma": Data(average, 1), "sigma_std": Data(real + 1j * imaginary, 1)}
 
 
 def _ladder(point: Point) -> list[Numerics]:

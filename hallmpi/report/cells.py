@@ -38,11 +38,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def read_rows(text: str) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the delimiter that cuts them into the cleanest numbers."""
     lines = [
-        (
-            number,
-            line[mark.end() :] if (mark := COMMENT.match(line)) else re.sub(r"\s+#\s.*", "", line),
-            bool(mark),
-        )
+        (number, line[mark.end() :] if (mark := COMMENT.match(line)) else re.sub(r"\s+#\s.*", "", line), bool(mark))
         for number, line in enumerate(text.split("\n"), 1)
         if line.strip() and not re.match(r"\"?sep=.", line)
     ]

@@ -36,12 +36,7 @@ def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
         )
         panel.plot(fine, curve(fine), color="grey", linewidth=1)
         panel.errorbar(
-            [0],
-            [entry.result.hall],
-            [entry.result.hall_error],
-            label="extrapolated",
-            capsize=2,
-            **style.look(2),
+            [0], [entry.result.hall], [entry.result.hall_error], label="extrapolated", capsize=2, **style.look(2)
         )
     panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$", ylabel=style.HALL, title="Time step")
     panel.legend()

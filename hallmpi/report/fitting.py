@@ -139,13 +139,7 @@ def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
 def format_fits(problem: Problem, fits: list[Fit]) -> str:
     T, weighted = problem.data.T[problem.used], problem.data.error is not None
     rows = [
-        [
-            "model",
-            f"t/{problem.unit}",
-            f"error/{problem.unit}",
-            "chi²/dof" if weighted else "rms/(cm³/C)",
-            "remark",
-        ]
+        ["model", f"t/{problem.unit}", f"error/{problem.unit}", "chi²/dof" if weighted else "rms/(cm³/C)", "remark"]
     ]
     rows += [
         [

@@ -11,13 +11,7 @@ HALL = r"(?:r[ _]?\{?(?:hall|h)\}?|hall(?:[ _-]?(?:coefficient|coeff?\.?|constan
 ERROR = r"(?:errors?|err|sigma|std(?:ev)?|uncertainty|unc|delta|σ|δ|±|\+/-)"
 BARE_UNIT = r"[\s_,:]*(?:in\s+|/\s*)?[(\[]?\s*(.*?)\s*[)\]]?"
 VOLUMES = {"cm": 1.0, "m": 1e6, "mm": 1e-3}
-TEMPERATURES = {
-    "k": (1.0, 0.0),
-    "kelvin": (1.0, 0.0),
-    "°k": (1.0, 0.0),
-    "mk": (1e-3, 0.0),
-    "°c": (1.0, 273.15),
-}
+TEMPERATURES = {"k": (1.0, 0.0), "kelvin": (1.0, 0.0), "°k": (1.0, 0.0), "mk": (1e-3, 0.0), "°c": (1.0, 273.15)}
 
 
 def classify(cell: str) -> tuple[str, str]:

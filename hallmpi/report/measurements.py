@@ -18,11 +18,7 @@ from .cells import Row, looks_numeric, read_rows
 
 Unit = TypeVar("Unit")
 MISSING = ("", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none", "?")
-UNIT_FLAGS = {
-    "T": "--T-unit K",
-    "hall": "--hall-unit cm3/C (or m3/C, mm3/C)",
-    "error": "--columns without it",
-}
+UNIT_FLAGS = {"T": "--T-unit K", "hall": "--hall-unit cm3/C (or m3/C, mm3/C)", "error": "--columns without it"}
 
 
 @dataclass(frozen=True)
@@ -67,11 +63,7 @@ def _layout(rows: list[Row], chosen: str | None) -> tuple[Row | None, dict[str, 
     if chosen:
         if not re.fullmatch(r"[1-9][0-9]{0,3}(,[1-9][0-9]{0,3}){1,2}", chosen):
             raise InputError(f"--columns {chosen} is not two or three column numbers, like 1,3 or 1,3,4.")
-        return (
-            header,
-            dict(zip(("T", "hall", "error"), (int(i) - 1 for i in chosen.split(",")), strict=False)),
-            below,
-        )
+        return (header, dict(zip(("T", "hall", "error"), (int(i) - 1 for i in chosen.split(",")), strict=False)), below)
     if named and all(len(found) <= 1 for found in named.values()):
         return header, {kind: found[0] for kind, found in named.items() if found}, below
     if (

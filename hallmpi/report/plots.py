@@ -22,14 +22,7 @@ from .dmft_plots import draw_dmft_point
 from .table import by_scan
 
 MOST_CURVES, MOST_SLICES, MOST_DMFT_FIGURES = 8, 12, 24
-NOT_OK = {
-    "marker": "x",
-    "color": "black",
-    "linestyle": "none",
-    "markersize": 10,
-    "zorder": 5,
-    "label": "not ok",
-}
+NOT_OK = {"marker": "x", "color": "black", "linestyle": "none", "markersize": 10, "zorder": 5, "label": "not ok"}
 
 
 class Scales:
@@ -88,13 +81,7 @@ def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | N
         label = scales.describe([family], curve[0]) if family else curve[0].method
         x, errors = scales.at(axis, curve), scales.hall(curve, "hall_error")
         panel.errorbar(
-            x,
-            scales.hall(curve),
-            errors,
-            label=label,
-            capsize=2 * (len(x) < 40),
-            markevery=1 + len(x) // 40,
-            **look,
+            x, scales.hall(curve), errors, label=label, capsize=2 * (len(x) < 40), markevery=1 + len(x) // 40, **look
         )
     _mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
     panel.set(xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=_scale_for(scales.at(axis, entries)))

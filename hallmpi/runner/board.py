@@ -18,13 +18,7 @@ STOP = "stop"
 
 class Board:
     def __init__(self, workspace: Workspace, alarm: Alarm, progress: Progress, team: int, teams: int) -> None:
-        self.workspace, self.alarm, self.progress, self.team, self.teams = (
-            workspace,
-            alarm,
-            progress,
-            team,
-            teams,
-        )
+        self.workspace, self.alarm, self.progress, self.team, self.teams = (workspace, alarm, progress, team, teams)
         self.stopping = False
         self.total = (1.0, 0)  # modelled seconds and points, over all teams
         self._own = (0.0, 0)

@@ -53,8 +53,7 @@ def _sizes(costs: Sequence[Cost], teams: int, ranks: int) -> list[int]:
         sizes[team] += 1
         full = sizes[team] >= costs[team].width
         heapq.heappush(
-            queue,
-            (1.0 * sizes[team] if full else -costs[team].seconds(sizes[team]) - fair / sizes[team], team),
+            queue, (1.0 * sizes[team] if full else -costs[team].seconds(sizes[team]) - fair / sizes[team], team)
         )
     return sizes
 

@@ -41,10 +41,7 @@ def conflict(method: str, old: Settings, new: Settings) -> str | None:
             if before.get(key) != after.get(key):
                 return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
         return f"the band in lattice.{'wannier90' if 'wannier90' in after else 'hoppings'} has changed"
-    numerics = {
-        "perturbation": [field.name for field in fields(old.numerics)],
-        "dmft": ["mesh", "frequencies"],
-    }
+    numerics = {"perturbation": [field.name for field in fields(old.numerics)], "dmft": ["mesh", "frequencies"]}
     keys = [("numerics", key) for key in numerics.get(method, [] if method in CLOSED_FORMS else ["mesh"])]
     if method == "dmft":
         keys += [("dmft", key) for key in ("solver", *SOLVER_KEYS[old.dmft.solver])]

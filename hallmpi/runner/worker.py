@@ -43,10 +43,7 @@ class Journal:
             self.save()
 
     def save(self, running: Entry | None = None) -> None:
-        for label, entries in (
-            (str(len(self.paths)), self._finished),
-            ("running", [running] if running else []),
-        ):
+        for label, entries in ((str(len(self.paths)), self._finished), ("running", [running] if running else [])):
             if entries:
                 path = self.workspace.folder / f"{self.name}-{label}.h5"
                 write_run(path, self.workspace.draft(self.name), replace(self.header, entries=entries))

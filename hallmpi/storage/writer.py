@@ -86,12 +86,7 @@ def fixed_text(text: str | Sequence[str]) -> np.ndarray:
 @functools.cache
 def versions() -> dict[str, str]:
     found = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "h5py", "mpi4py")}
-    return {
-        "hallmpi": __version__,
-        "python": platform.python_version(),
-        "hdf5": h5py.version.hdf5_version,
-        **found,
-    }
+    return {"hallmpi": __version__, "python": platform.python_version(), "hdf5": h5py.version.hdf5_version, **found}
 
 
 def _label(dataset: h5py.Dataset, unit: str, power: int) -> None:
@@ -142,19 +137,11 @@ def _copy_arrays(file: h5py.File, entries: Sequence[Entry]) -> None:
 
 
 def write_draft(
-    draft: Path,
-    run: Run,
-    reservations: Sequence[Reservation] | None = None,
-    notes: dict[str, str] | None = None,
+    draft: Path, run: Run, reservations: Sequence[Reservation] | None = None, notes: dict[str, str] | None = None
 ) -> list[Reservation]:
     """Write a run. With `reservations`, those that it lacks and the numeric columns are left to be filled."""
     with _created(draft) as file:
-        attributes = {
-            "format": layout.FORMAT,
-            "title": run.title,
-            "energy_unit": run.unit,
-            "lineage": run.lineage,
-        }
+        attributes = {"format": layout.FORMAT, "title": run.title, "energy_unit": run.unit, "lineage": run.lineage}
         attributes |= {f"{name}_version": version for name, version in versions().items()} | (notes or {})
         for name, text in attributes.items():
             file.attrs[name] = fixed_text(text)

@@ -61,11 +61,7 @@ class Leader:
                 raise assignment.failure
             state.levels[assignment.index].task[assignment.bundles] = assignment.task
         if state.scheduled and not any(level.task.left.any() for level in state.levels):
-            state.iteration, state.sweeps, state.scheduled = (
-                state.iteration + 1,
-                state.sweeps + state.scheduled,
-                0,
-            )
+            state.iteration, state.sweeps, state.scheduled = (state.iteration + 1, state.sweeps + state.scheduled, 0)
             for level in state.levels:
                 if level.task.blocks:
                     level.absorb(self.equations, self._fitter(level.slices), state.iteration)
@@ -89,10 +85,7 @@ class Leader:
 
     def _estimate(self, levels: list[Level]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return the OBSERVABLES, and their errors from noise, from the time step, and from all else."""
-        slices, values = (
-            [level.slices for level in levels],
-            np.array([lv.average.observables for lv in levels]),
-        )
+        slices, values = ([level.slices for level in levels], np.array([lv.average.observables for lv in levels]))
         weights = time_step.extrapolation_weights(slices)
         noise = np.linalg.norm(weights[:, None] * [level.average.error for level in levels], axis=0)
         rest = report.lattice_error(self.equations, self.coarser, levels[-1].zeta, self.state.held)
@@ -176,23 +169,9 @@ class Leader:
         finest, weights = levels[-1], time_step.extrapolation_weights([level.slices for level in levels])
         impurity = self.equations.impurity(finest.sampled_mu, finest.sampled_bath)
         sigmas = np.array([level.sigma(1j * frequencies(self.point.T)) for level in levels])
-        names = (
-            "slices",
-            "weight",
-            "sweeps",
-            *OBSERVABLES,
-            *(f"{name}_error" for name in OBSERVABLES),
-            *DIAGNOSTICS,
-        )
+        names = ("slices", "weight", "sweeps", *OBSERVABLES, *(f"{name}_error" for name in OBSERVABLES), *DIAGNOSTICS)
         rows = [
-            [
-                lv.slices,
-                weight,
-                lv.average.sweeps,
-                *lv.average.observables,
-                *lv.average.error,
-                *lv.diagnostics,
-            ]
+            [lv.slices, weight, lv.average.sweeps, *lv.average.observables, *lv.average.error, *lv.diagnostics]
             for lv, weight in zip(levels, weights, strict=True)
         ]
         return {

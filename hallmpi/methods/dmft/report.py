@@ -17,13 +17,7 @@ HISTORY = ("iteration", "level", "sweeps", *OBSERVABLES, "hall_error", "step", "
 
 
 def history_row(
-    iteration: int,
-    level: int,
-    sweeps: int,
-    observables: np.ndarray,
-    error: float,
-    step: np.ndarray,
-    sigma: np.ndarray,
+    iteration: int, level: int, sweeps: int, observables: np.ndarray, error: float, step: np.ndarray, sigma: np.ndarray
 ) -> list[float]:
     return [iteration, level, sweeps, *observables, error, float(np.linalg.norm(step)), sigma.imag.max()]
 
