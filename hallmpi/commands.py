@@ -20,13 +20,11 @@ if TYPE_CHECKING:
 
 def under_mpi(command: str, parse: Callable[[], Namespace], alarm: Alarm) -> int:
     """Run `run` or `doctor` on all ranks. Rank 0 alone reads the arguments, and alone complains."""
-    from . import parallel
-    from .runner.faults import aborting, refuse_foreign_launcher
+    from .runner.faults import aborting, join_world
 
     if {"-h", "--help", "--version"} & set(sys.argv):
         parse()
-    world = parallel.world()
-    refuse_foreign_launcher(world)
+    world = join_world()
     try:
         with aborting(world):
             arguments = world.lead(parse)

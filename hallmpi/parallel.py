@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import operator
+import sys
 import time
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -130,21 +132,30 @@ class Team:
             self.comm.Abort(status)
 
 
-def world() -> Team:
-    """Start MPI, and return all ranks of the job."""
+def library() -> str:
+    """Load the MPI library without starting it, and return its name."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc(initialize=False, finalize=True)
     try:
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI")  # we explain a wrong launcher once, not per rank
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
             "Load your cluster's MPI module, or run `pip install mpich`."
         ) from None
-    return Team(MPI.COMM_WORLD)
-
-
-def library() -> str:
-    """Name the MPI library in use."""
-    from mpi4py import MPI
-
     name, version = MPI.get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
+
+
+def world() -> Team:
+    """Start MPI, and return all ranks of the job."""
+    library()
+    from mpi4py import MPI
+
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    return Team(MPI.COMM_WORLD)

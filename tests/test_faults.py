@@ -156,3 +156,12 @@ def test_a_launcher_from_another_mpi(folder, variables):
     assert "each is alone" in run("in.toml", patch=patch.format(*variables, 0), status=2).stderr
     assert run("in.toml", patch=patch.format(*variables, 3), status=2).stderr == ""
     assert not Path("in.h5").exists()
+
+
+def test_open_mpis_launcher_is_refused_before_mpich_starts(folder):
+    patch = """
+    import os, hallmpi.parallel
+    hallmpi.parallel.library, hallmpi.parallel.world = lambda: "MPICH 4.3.0", None
+    os.environ.update(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="0")
+    """
+    assert "does not belong to MPICH" in run(write("in.toml", QUICK), patch=patch, status=2).stderr

@@ -9,6 +9,7 @@ import time
 import traceback
 from collections.abc import Iterator
 
+from .. import parallel
 from ..errors import BAD_INPUT, INTERNAL_ERROR, InputError
 from ..parallel import Team
 from ..storage.workspace import Workspace
@@ -55,21 +56,20 @@ def internal_error(rank: int) -> str:
     )
 
 
-def refuse_foreign_launcher(world: Team) -> None:
-    """Exit if a launcher of another MPI started many copies that each think they are alone."""
-    size, rank = next(
-        ((os.environ[size], os.environ.get(rank, "0")) for size, rank in LAUNCHER_VARIABLES if size in os.environ),
-        ("1", "0"),
-    )
-    if world.size > 1 or size == "1" or os.environ.get("HALLMPI_INDEPENDENT"):
-        return
+def join_world() -> Team:
+    """Start MPI, unless the launcher belongs to another MPI, whose copies would each think they are alone."""
+    variables = next((pair for pair in LAUNCHER_VARIABLES if pair[0] in os.environ), ("", ""))
+    size, rank, library = os.environ.get(variables[0], "1"), os.environ.get(variables[1], "0"), parallel.library()
+    # MPICH aborts as it starts under Open MPI's launcher, so that case is caught beforehand.
+    if not (variables == LAUNCHER_VARIABLES[0] and library.startswith("MPICH")):
+        world = parallel.world()
+        if world.size > 1 or size == "1" or os.environ.get("HALLMPI_INDEPENDENT"):
+            return world
     if rank != "0":
         time.sleep(3)  # an early exit would make the launcher kill the copy that explains
         raise SystemExit(BAD_INPUT)
-    from ..parallel import library
-
     raise InputError(
-        f"the launcher started {size} copies, but each is alone in its MPI world: the launcher does not belong to "
-        f"{library()}, which mpi4py uses. Use that library's mpirun, or `srun --mpi=pmix`. If the copies are meant "
-        "to be independent, set HALLMPI_INDEPENDENT=1."
+        f"the launcher does not belong to {library}, which mpi4py uses: of the {size} copies that it started, each "
+        "is alone. Use that library's mpirun (.venv/bin/mpirun, if it came from a wheel), or `srun` with its --mpi "
+        "option. If the copies are meant to be independent, set HALLMPI_INDEPENDENT=1."
     )
