@@ -86,7 +86,7 @@ def memory() -> None:
 
 
 def checkpoints() -> None:
-    """The journal also carries finished points to the output, so its whole time is an upper bound."""
+    """Count writing the checkpoints and copying them into the output, less the arrays that any output needs."""
     many = "lattice = {t = -1}\n[[scan]]\nmethods = ['free', 'atomic']\nU = 8\n"
     many += "n = {start = 0.1, stop = 1.9, num = 200}\nT = {start = 0.02, stop = 2, num = 50}"
     for name, text in (
@@ -95,7 +95,7 @@ def checkpoints() -> None:
         ("inputs/na07.toml", NA07),
     ):
         notes = launch(text, 1)[1][0]
-        share = (notes["journal"] - notes["arrays"] * (text is NA07)) / notes["job"]
+        share = (notes["journal"] - notes["arrays"] + notes["copying"]) / notes["job"]
         report(
             f"checkpoints, {name}",
             f"{notes['journal calls']:.0f} written in {notes['job']:.0f} s: {share:.2%} of the run",

@@ -9,7 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from hallmpi import cli
-from hallmpi.methods.dmft import monte_carlo
+from hallmpi.methods.dmft import SOLVERS, monte_carlo
 from hallmpi.runner import job, worker
 from hallmpi.storage import writer
 
@@ -44,9 +44,11 @@ watch(job.Session, "run", "job")
 watch(job.Session, "_compute", "compute")
 watch(monte_carlo, "work_on", "sampling")
 watch(monte_carlo, "solve", "dmft")
+SOLVERS["hirsch-fye"] = monte_carlo.solve
 watch(monte_carlo.Level, "absorb", "iteration")
 watch(worker.Journal, "save", "journal")
 watch(writer, "_write_arrays", "arrays")
+watch(writer, "_copy_arrays", "copying")
 weigh_messages()
 status = cli.main()
 NOTES["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

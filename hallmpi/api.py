@@ -43,6 +43,8 @@ class PointResult:
     double_occupancy_error: float
     iterations: float
     sweeps: float
+    mesh: float
+    sigma_mesh: float
     hall_cm3_per_C: float
     status: str
     warning: str

@@ -91,6 +91,8 @@ class Result:
     double_occupancy_error: float = np.nan
     iterations: float = np.nan
     sweeps: float = np.nan
+    mesh: float = np.nan
+    sigma_mesh: float = np.nan
     status: str = OK
     warning: str = ""
     arrays: dict[str, Data] = field(default_factory=dict, repr=False)

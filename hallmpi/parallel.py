@@ -139,9 +139,7 @@ def library() -> str:
     if "mpi4py.MPI" not in sys.modules:
         mpi4py.rc(initialize=False, finalize=True)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "suspicious MPI")  # we explain a wrong launcher once, not per rank
-            from mpi4py import MPI
+        from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}). "
@@ -157,5 +155,7 @@ def world() -> Team:
     from mpi4py import MPI
 
     if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI")  # we explain a wrong launcher once, not per rank
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
     return Team(MPI.COMM_WORLD)

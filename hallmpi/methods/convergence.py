@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..errors import NumericalError
-from ..model import DEFAULT_TARGET, Data, Numerics, Result, error_scale
+from ..model import DEFAULT_TARGET, Numerics, Result, error_scale
 
 QUANTITIES = ("hall", "mu", "kinetic_energy")
 ROUNDING = 1e-11
@@ -72,5 +72,5 @@ def converge(
     result.hall_error, result.mu_error, result.kinetic_energy_error = map(float, error + ROUNDING * scales)
     if not result.hall_error <= DEFAULT_TARGET * error_scale(result.hall):
         result.status = "mesh or frequency cut-off not converged"
-    result.arrays |= {key: Data(np.array(value)) for key, value in asdict(level).items() if value is not None}
+    result.mesh, result.sigma_mesh = level.mesh or np.nan, level.sigma_mesh or np.nan
     return result

@@ -140,6 +140,5 @@ def solve(point: Point, context: Context) -> Result:
 
 def self_energy(point: Point, result: Result, team: Team) -> SecondOrder:
     """Rebuild the self-energy of a finished point."""
-    mesh, sigma_mesh = (int(result.arrays[key].values) for key in ("mesh", "sigma_mesh"))
-    level = replace(point.numerics, mesh=mesh, sigma_mesh=sigma_mesh)
+    level = replace(point.numerics, mesh=int(result.mesh), sigma_mesh=int(result.sigma_mesh))
     return SecondOrder(point, result.mu - point.n * point.U / 2, level, team)

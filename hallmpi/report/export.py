@@ -6,7 +6,7 @@ import csv
 import math
 from typing import TextIO
 
-from ..storage.layout import Run, numeric_columns, text_columns
+from ..storage.layout import COUNTS, Run, numeric_columns, text_columns
 from ..text import printable
 
 FIRST = (
@@ -24,7 +24,7 @@ def _inert(text: str) -> str:
 def write_csv(run: Run, stream: TextIO) -> None:
     cells = {name: [*map(_inert, words)] for name, words in text_columns(run.entries).items()}
     for name, values in numeric_columns(run).items():
-        form = int if name in ("iterations", "sweeps") else float
+        form = int if name in COUNTS else float
         cells[name] = ["" if math.isnan(value) else repr(form(value)) for value in values]
     names = [*FIRST, *(name for name in cells if name not in (*FIRST, "warning")), "warning"]
     writer = csv.writer(stream, lineterminator="\n")

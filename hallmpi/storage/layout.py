@@ -17,6 +17,7 @@ from ..model import Dmft, Numerics
 FORMAT, FORMAT_VERSION = "hallmpi", 1
 # Numeric columns, with the power of the energy unit that each carries.
 COORDINATES = {"U": 1, "n": 0, "T": 1}
+COUNTS = ("iterations", "sweeps", "mesh", "sigma_mesh")
 VALUES = {
     "hall": 0,
     "hall_error": 0,
@@ -26,8 +27,7 @@ VALUES = {
     "kinetic_energy_error": 1,
     "double_occupancy": 0,
     "double_occupancy_error": 0,
-    "iterations": 0,
-    "sweeps": 0,
+    **dict.fromkeys(COUNTS, 0),
 }
 PHYSICAL = {"T_kelvin": "K", "hall_cm3_per_C": "cm^3/C", "hall_error_cm3_per_C": "cm^3/C"}
 STATE_TYPES = {"floats": np.float64, "integers": np.int64, "spins": np.int8}

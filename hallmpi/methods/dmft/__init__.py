@@ -22,14 +22,18 @@ def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
     fixed, T = point.numerics, point.T
     smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), 4096, 2)[:2]
     coarse = coarsened(fixed, replace(fixed, mesh=smaller), 0.6)
-    zones = [mesh_quadrature(point.band, m, T, team, not fixed.mesh) for m in (fixed.mesh or mesh, coarse.mesh or 0)]
-    return Equations(point, zones[0]), Equations(replace(point, numerics=coarse), zones[1])
+
+    def on(point: Point, mesh: int) -> Equations:
+        return Equations(point, mesh_quadrature(point.band, mesh, T, team, frugal=not fixed.mesh), mesh)
+
+    return on(point, fixed.mesh or mesh), on(replace(point, numerics=coarse), coarse.mesh or smaller)
 
 
 def solve(point: Point, context: Context) -> Result:
     if point.U == 0:
         return replace(local.solve(replace(point, method="free"), context), iterations=0, sweeps=0)
-    result = SOLVERS[point.dmft.solver](*equations_for(point, context.team), context)
+    equations, coarser = equations_for(point, context.team)
+    result = replace(SOLVERS[point.dmft.solver](equations, coarser, context), mesh=equations.mesh)
     if result.status == OK and not np.isfinite(result.hall + result.hall_error):
         result.status = "error not finite"
     if "occupation/zeta" in result.arrays:

@@ -32,8 +32,8 @@ class Evaluation(NamedTuple):
 
 
 class Equations:
-    def __init__(self, point: Point, zone: Quadrature) -> None:
-        self.point, self.zone = point, zone
+    def __init__(self, point: Point, zone: Quadrature, mesh: int) -> None:
+        self.point, self.zone, self.mesh = point, zone, mesh
         U, n, T, width = point.U, point.n, point.T, point.band.width
         # Both Hubbard bands lie within these limits, measured from mu.
         thermal = T * abs(np.log(n / (2 - n)) if U < T or n == 1 else np.log(n / (2 - n)) + np.log(abs(n - 1)))
