@@ -116,6 +116,14 @@ def test_an_unreachable_target_keeps_the_best_value_and_says_so(settings):
     assert abs(result.hall - 2.70815216) < 4 * result.hall_error < 0.1
 
 
+def test_results_do_not_depend_on_what_the_heap_held():
+    random, litter, answers = np.random.default_rng(0), [], set()
+    for _ in range(12):
+        litter.append([1e3 * random.random(random.integers(1, 900)) for _ in range(300)][::7])
+        answers.add(tuple(dmft(U, 1.54, 1, chains=32, max_iterations=3, slices=24).hall for U in (12, 16)))
+    assert len(answers) == 1
+
+
 def test_the_dense_kernel_and_another_seed_agree():
     first, second = dmft(4, 1.54, 1, kernel="dense", chains=64), dmft(4, 1.54, 1, seed=2)
     assert 0 < abs(first.hall - second.hall) < 3 * np.hypot(first.hall_error, second.hall_error)

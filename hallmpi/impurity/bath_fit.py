@@ -4,23 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import NumericalError
 from ..matsubara import Grid, graded_energies
 from .anderson import Poles
+from .least_squares import levenberg_marquardt, nonnegative_fit
 
 
 def split(values: np.ndarray) -> np.ndarray:
     """Stack the real parts on the imaginary ones."""
     return np.concatenate([values.real, values.imag])
-
-
-def nonnegative_fit(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-    from scipy.optimize import nnls
-
-    try:
-        return nnls(design, target, maxiter=20_000)[0]
-    except (ValueError, RuntimeError) as error:
-        raise NumericalError(f"a pole fit broke down ({error})") from None
 
 
 class BathFitter:
@@ -56,15 +47,10 @@ class BathFitter:
         return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1))
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
-        from scipy.optimize import leastsq
-
         def residual(parameters: np.ndarray) -> np.ndarray:
             return split(self.metric * (self.bath(parameters)(self.iw) - target))
 
-        found = leastsq(
-            residual, self.parameters(start), Dfun=self.tangent, full_output=True, ftol=1e-7, xtol=1e-11, maxfev=200
-        )
-        return self.bath(found[0])
+        return self.bath(levenberg_marquardt(residual, self.tangent, self.parameters(start)))
 
     def fit(self, target: np.ndarray, sites: int, previous: Poles | None = None) -> Poles:
         """Fit from the spectrum of the target and from a previous bath, and return the better fit."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..matsubara import Grid, graded_energies, time_kernel
 from .anderson import Impurity, Poles, dressed_level
-from .bath_fit import nonnegative_fit
+from .least_squares import nonnegative_fit
 
 CUT = 1e-7
 END_WEIGHT = 1e4  # G(0) and G(beta) are the density, which the remainder must keep
