@@ -41,7 +41,7 @@ def point_cost(point: Point) -> Cost:
         return Cost(1e-3 if T > 0.01 else 5e-3)
     if settings.solver == "ed":
         large = settings.bath_sites == 6 or (T < 0.08 and not settings.bath_sites)
-        return Cost(30.0 if large else 0.1 / min(T, 1), memory=4e8 if large else 2e7)
+        return Cost(8.0 if large else 0.1 / min(T, 1), memory=1e8 if large else 2e7)
     poles = round(4 + min(0.4 / T, 6))
     segments = 1 + int((1.5 * U + band.width) / T / 16)
     slices = time_step.slices_for(replace(point, band=band, U=U, T=T))
