@@ -136,7 +136,7 @@ def test_ranges_and_overrides(folder):
         lattice = {t = -1, t_prime = -0.5}
         dmft = {target_error = 1e-4, seed = 7}
         [[scan]]
-        methods = "dmft"
+        methods = "atomic"
         U = [0.5, {start = 1, stop = 100, num = 3, spacing = "log"}]
         n = {start = 0.1, stop = 1.9, num = 7}
         beta = 2
