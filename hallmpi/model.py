@@ -12,6 +12,7 @@ from .lattice.band import Band
 from .parallel import Team
 
 OK, PENDING, RUNNING = "ok", "pending", "running"
+PRECISION_LOST = "beyond double precision"
 DEFAULT_TARGET = 1e-3
 DEFAULT_MAX_SWEEPS = 3 * 10**8
 

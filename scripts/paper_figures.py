@@ -82,9 +82,8 @@ def self_energy(results: Results) -> Figure:
         panel.fill_between(
             omega, mean - spread, mean + spread, color=style.COLOURS[1], alpha=0.25, label="its spread over the zone"
         )
-        panel.plot(
-            omega, part(dmft["sigma_extrapolated"][:64] - hartree), label="DMFT", **solid(2) | {"linestyle": "--"}
-        )
+        values, errors = part(dmft["sigma"][:64] - hartree), part(dmft["sigma_error"][:64])
+        panel.errorbar(omega, values, errors, label="DMFT", capsize=1.5, **solid(2) | {"linewidth": 1})
         panel.set(xlabel=r"$\omega_n/|t|$", ylabel=label)
     return figure
 
@@ -184,9 +183,8 @@ def propagators(results: Results) -> Figure:
             poles = Poles(arrays[f"poles/{name}/energies"], arrays[f"poles/{name}/weights"])
             panel.plot(fine, poles.in_time(fine, 1.0), **solid(index))
             legend = f"$U = {U:g}|t|$, {len(poles.energies)} poles"
-            panel.plot(
-                arrays["tau"][::4], arrays[f"{name}_tau"][::4], linestyle="none", label=legend, **style.look(index)
-            )
+            tau, values, errors = (arrays[key][::4] for key in ("tau", f"{name}_tau", f"{name}_tau_error"))
+            panel.errorbar(tau, values, errors, linestyle="none", label=legend, **style.look(index))
         panel.set(xlabel=r"$\tau|t|$", ylabel=label)
     return figure
 

@@ -98,3 +98,7 @@ DMFT = [
               1.98046817 - 1.31603917j, 0.0420179686),
 ]
 # fmt: on
+
+# Im Sigma at the first four frequencies, by DMFT on the square lattice at t = 1, U = 2, n = 1 and T = 0.2. These are
+# the QMC data of the tutorial of ana_cont (github.com/josefkaufmann/ana_cont).
+SQUARE_IM_SIGMA, SQUARE_IM_SIGMA_ERROR = (-0.07325, -0.11118, -0.11898, -0.11552), 6e-5

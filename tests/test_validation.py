@@ -87,3 +87,23 @@ def test_a_hundred_times_the_sweeps_shows_no_bias_of_the_linear_kernel_or_its_ba
     result = dmft(8, 1.54, 1, kernel="linear", target_error=5e-6)
     table("U = 8, n = 1.54, T = 1: target_error = 5e-6, and the reference", shown(result), 2.7081522)
     assert abs(result.hall - 2.70815216) < 3 * result.hall_error
+
+
+@pytest.mark.parametrize("point", [(4, 1.54, 0.1), (4, 1.54, 1), (8, 1.3, 0.2)], ids=str)
+def test_the_self_energy_and_its_error_bars_are_true(point):
+    exact = dmft(*point, solver="ed", bath_sites=6).arrays["sigma"][:20].imag
+    runs = [dmft(*point, seed=seed).arrays for seed in range(1, 11)]
+    deviations = np.array([run["sigma_extrapolated"][:20].imag - exact for run in runs])
+    errors = np.array([run["sigma_extrapolated_error"][:20].imag for run in runs])
+    pull, worst = np.sqrt(np.mean((deviations / errors) ** 2)), np.abs(deviations / exact).max()
+    table(*point, f"{np.mean(errors / -exact):.1%}", f"{pull:.2f}", f"{worst:.1%}")
+    assert 0.5 < pull < 1.5 and worst < 0.05
+
+
+@pytest.mark.parametrize("solver", ["hirsch-fye", "ed"])
+def test_the_self_energy_meets_a_published_one(solver):
+    published, published_error = np.array(reference.SQUARE_IM_SIGMA), reference.SQUARE_IM_SIGMA_ERROR
+    arrays = solve("dmft", U=2, n=1, T=0.2, lattice={"t": 1, "geometry": "square"}, dmft={"solver": solver}).arrays
+    values, errors = arrays["sigma"][:4].imag, arrays["sigma_error"][:4].imag
+    table(solver, *(with_error(value, error, 6) for value, error in zip(values, errors, strict=True)))
+    assert np.all(np.abs(values - published) < 3 * np.hypot(errors, published_error))

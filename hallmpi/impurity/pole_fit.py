@@ -14,6 +14,7 @@ import numpy as np
 
 from ..matsubara import Grid, graded_energies, time_kernel
 from .anderson import Impurity, Poles, dressed_level
+from .bath_fit import split
 from .least_squares import nonnegative_fit
 
 CUT = 1e-7
@@ -40,6 +41,32 @@ def _gauss_rules(poles: Poles) -> list[Poles]:
     chain = hessenberg(chain)[1:, 1:]
     rules = [np.linalg.eigh(chain[:count, :count]) for count in range(1, len(chain))]
     return [*(Poles(energies, poles.weights.sum() * vectors[0] ** 2) for energies, vectors in rules), poles]
+
+
+def _trial_energies(T: float, reach: float, atomic: float) -> np.ndarray:
+    """Where the poles may lie: densely about the Fermi level, and about the pole of the isolated atom."""
+    return np.union1d(graded_energies(T, reach, 0.12), atomic + np.linspace(-6, 6, 13))
+
+
+def _best_mixture(energies: np.ndarray, total: float, misfits: np.ndarray) -> Poles:
+    """Return the poles, of `total` weight, that mix the columns of `misfits` to the shortest vector."""
+    # The last row fixes the sum of the shares.
+    design = np.vstack([misfits / max(np.abs(misfits).max(), 1e-300), np.ones(len(energies))])
+    shares = nonnegative_fit(design, np.append(np.zeros(len(misfits)), 1))
+    return Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
+
+
+def fit_on_frequencies(
+    U: float, filling: float, mu: float, reach: float, iw: np.ndarray, sigma: np.ndarray, error: np.ndarray
+) -> SelfEnergy:
+    """Return the fewest poles that meet `sigma` within its errors, or else as well as positive poles can."""
+    hartree, total = U * filling, U**2 * filling * (1 - filling)
+    energies = _trial_energies(abs(iw[0]) / np.pi, 2 * reach, U - hartree - mu)
+    target, scale = split(sigma - hartree), split(error)
+    misfits = (split(total / (iw[:, None] - energies)) - target[:, None]) / scale[:, None]
+    rules = _gauss_rules(_best_mixture(energies, total, misfits))
+    close = (poles for poles in rules if np.all(abs(split(poles(iw)) - target) < scale))
+    return SelfEnergy(hartree, next(close, rules[-1]))
 
 
 class PoleFitter:
@@ -82,16 +109,14 @@ class PoleFitter:
         iw, beta = self.grid.iw, self.grid.beta
         filling = float(np.clip(-g_tau[-1], 1e-12, 1 - 1e-12))
         hartree, total = impurity.U * filling, impurity.U**2 * filling * (1 - filling)
-        atomic = impurity.U - hartree - impurity.mu
-        energies = np.union1d(graded_energies(self.grid.T, self.reach, 0.12), atomic + np.linspace(-6, 6, 13))
+        energies = _trial_energies(self.grid.T, self.reach, impurity.U - hartree - impurity.mu)
         zeta = iw + impurity.mu - hartree - impurity.bath(iw)
         response = self._to_time * near**2
         target = g_tau - (self._to_time @ (2 * near - near**2 * zeta)).real
-        # The weights add up to one, so the target can move into the columns; the last row fixes the sum.
-        design = total * (response @ (1 / (iw[:, None] - energies))).real - target[:, None]
-        design = np.vstack([design / max(np.abs(design).max(), 1e-300), np.ones(len(energies))])
-        shares = nonnegative_fit(design, np.append(np.zeros(len(g_tau)), 1))
-        best = Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
+        # The shares add up to one, so the target can move into the columns.
+        best = _best_mixture(
+            energies, total, total * (response @ (1 / (iw[:, None] - energies))).real - target[:, None]
+        )
 
         def misfit(poles: Poles) -> float:
             return float(np.linalg.norm(SelfEnergy(hartree, poles).green(impurity).in_time(self.tau, beta) - g_tau))

@@ -68,6 +68,11 @@ class Band:
     def reach(self) -> int:
         return max(max(abs(n1), n2) for n1, n2, _ in self.hoppings)
 
+    @cached_property
+    def curvature(self) -> float:
+        """The root mean square of the Hessian's trace over the zone."""
+        return float(np.sqrt(sum(2 * (t * (n1**2 + n2**2)) ** 2 for n1, n2, t in self.hoppings)))
+
     @property
     def is_two_dimensional(self) -> bool:
         return any(n1 * self.hoppings[0][1] != n2 * self.hoppings[0][0] for n1, n2, _ in self.hoppings)

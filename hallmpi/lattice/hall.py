@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Relative to the size of its terms. A part of the machine's epsilon, since many roundings average out.
+ROUNDING_OF_A_SUM = 5e-17
+
 
 class ZoneSums(NamedTuple):
     """Zone averages of n_k times 1, the Hessian's entries, its determinant, and eps_k."""
@@ -31,3 +34,12 @@ def hall_gradient(sums: ZoneSums) -> np.ndarray:
     hall = hall_coefficient(sums)
     slopes = [0, -hall * sums.yy, -hall * sums.xx, 2 * hall * sums.xy, -0.5, 0]
     return np.array(slopes) / (sums.xx * sums.yy - sums.xy**2)
+
+
+def hall_rounding(sums: ZoneSums, curvature: float, noise: float) -> float:
+    """Return the error of the Hall coefficient if each n_k is off by `noise`, and the Hessian is about `curvature`.
+
+    The sums need the variation of n_k over the zone. At high T and near a full band that is a small part of n_k.
+    """
+    sizes = np.array(ZoneSums(0, curvature, curvature, curvature, curvature**2, 0))
+    return float(np.linalg.norm(hall_gradient(sums) * sizes) * noise)

@@ -8,10 +8,12 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..errors import NumericalError
-from ..model import DEFAULT_TARGET, Numerics, Result, error_scale
+from ..lattice.hall import ROUNDING_OF_A_SUM, ZoneSums, hall_coefficient, hall_rounding
+from ..model import DEFAULT_TARGET, PRECISION_LOST, Data, Numerics, Point, Result, error_scale
 
 QUANTITIES = ("hall", "mu", "kinetic_energy")
 ROUNDING = 1e-11
+ARRAY_ROUNDING = 1e-9  # relative to an array's largest value; the transforms between grids set it
 
 
 def find_root(function: Callable[[float], float], guess: float, step: float, accuracy: float) -> float:
@@ -41,36 +43,77 @@ def coarsened(overrides: Numerics, level: Numerics, factor: float) -> Numerics:
     return replace(level, **{key: max(int(factor * value), 2) for key, value in fixed.items()})
 
 
-def _change(a: Result, b: Result) -> np.ndarray:
-    return np.array([abs(getattr(a, name) - getattr(b, name)) for name in QUANTITIES])
+def with_rounding(sums: ZoneSums, mu: float, point: Point) -> Result:
+    """Return the numbers that follow from the zone sums, with the errors that the rounding of n_k gives them."""
+    hall = hall_coefficient(sums)
+    # How far the search for mu missed the density, relative to the electrons or the holes, whichever are fewer.
+    miss = (abs(2 * sums.occupation - point.n) + 4 * np.spacing(point.n)) / min(point.n, 2 - point.n)
+    return Result(
+        hall=hall,
+        hall_error=hall_rounding(sums, point.band.curvature, ROUNDING_OF_A_SUM * point.n) + abs(hall) * miss,
+        mu=mu,
+        mu_error=point.T * miss,
+        kinetic_energy=float(2 * sums.energy),
+    )
+
+
+def _parts(values: np.ndarray) -> np.ndarray:
+    """Return the real numbers of an array, with the real and imaginary parts side by side."""
+    return np.ascontiguousarray(values).view(float)
+
+
+def _numbers(result: Result) -> np.ndarray:
+    """The QUANTITIES, followed by all that the arrays hold."""
+    quantities = [getattr(result, name) for name in QUANTITIES]
+    return np.concatenate([quantities, *(_parts(data.values).ravel() for data in result.arrays.values())])
+
+
+def _set_errors(result: Result, errors: np.ndarray) -> None:
+    """Give each of the `_numbers` its error, on top of that from rounding."""
+    for name, error in zip(QUANTITIES, errors, strict=False):
+        floor = ROUNDING * error_scale(getattr(result, name)) + np.nan_to_num(getattr(result, f"{name}_error"))
+        setattr(result, f"{name}_error", float(error + floor))
+    rest = errors[len(QUANTITIES) :]
+    for name, (values, power) in list(result.arrays.items()):
+        own, rest = np.split(rest, [_parts(values).size])
+        own = own + ARRAY_ROUNDING * np.abs(values).max()
+        result.arrays[f"{name}_error"] = Data(own.view(values.dtype).reshape(values.shape), power)
 
 
 def converge(
     evaluate: Callable[[Numerics], Result], ladder: Sequence[Numerics], overrides: Numerics, tolerance: float
 ) -> Result:
-    """Climb the ladder of settings until two rungs agree, and give the last result its errors.
+    """Climb the ladder of settings until two rungs agree, and give the last result and its arrays their errors.
 
     Settings that the user fixed are the same on every rung. Their error is found by lowering them.
     """
-    changes = [np.zeros(3)]
     level, result = ladder[0], evaluate(ladder[0])
-    scales = np.array([error_scale(getattr(result, name)) for name in QUANTITIES])
+    changes = [0 * _numbers(result)]
+    allowed = tolerance * np.array([error_scale(getattr(result, name)) for name in QUANTITIES])
+
+    def change_from(other: Result) -> np.ndarray:
+        return np.abs(_numbers(result) - _numbers(other))
+
+    def is_small(change: np.ndarray) -> bool:
+        return bool(np.all(change[: len(QUANTITIES)] <= allowed))
+
     for level in ladder[1:]:
         previous, result = result, evaluate(level)
-        changes.append(_change(result, previous))
-        if np.all(changes[-1] <= tolerance * scales):
+        changes.append(change_from(previous))
+        if is_small(changes[-1]):
             error = changes[-1]
             break
     else:
         # Outside the asymptotic regime two rungs may agree by chance.
         error = np.max(changes[-2:], axis=0)
     if overrides != Numerics():
-        change = _change(result, evaluate(coarsened(overrides, level, 0.75)))
-        if np.any(change > tolerance * scales):
-            change = np.maximum(change, _change(result, evaluate(coarsened(overrides, level, 0.5))))
+        change = change_from(evaluate(coarsened(overrides, level, 0.75)))
+        if not is_small(change):
+            change = np.maximum(change, change_from(evaluate(coarsened(overrides, level, 0.5))))
         error = error + 2 * change
-    result.hall_error, result.mu_error, result.kinetic_energy_error = map(float, error + ROUNDING * scales)
+    rounding = result.hall_error
+    _set_errors(result, error)
     if not result.hall_error <= DEFAULT_TARGET * error_scale(result.hall):
-        result.status = "mesh or frequency cut-off not converged"
+        result.status = PRECISION_LOST if rounding > error[0] else "mesh or frequency cut-off not converged"
     result.mesh, result.sigma_mesh = level.mesh or np.nan, level.sigma_mesh or np.nan
     return result

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..lattice.hall import hall_coefficient
+from ..lattice.hall import ZoneSums
 from ..lattice.triangles import DensityOfStates, density_of_states
 from ..lattice.zone import Quadrature, mesh_quadrature, meshes_from, resolving_mesh
 from ..matsubara import fermi
 from ..model import Context, Data, Numerics, Point, Result
 from ..parallel import Team
-from .convergence import converge, find_root
+from .convergence import converge, find_root, with_rounding
 
 TOLERANCE = 1e-7
 LARGEST_MESH = 3072
@@ -83,8 +83,10 @@ class AtomicSelfEnergy:
         return [crossing, (mu - self.hartree + self.weight / self.pole, self.T)] if self.pole else [crossing]
 
 
-def fill(sigma: AtomicSelfEnergy, zone: Quadrature | DensityOfStates, guess: float, step: float) -> Result:
-    """Find mu for the density, and the Hall coefficient there."""
+def fill(
+    sigma: AtomicSelfEnergy, zone: Quadrature | DensityOfStates, guess: float, step: float
+) -> tuple[float, ZoneSums]:
+    """Find mu for the density, and the zone sums there."""
 
     def excess(mu: float) -> float:
         rule = zone.resolving(sigma.features(mu))
@@ -92,8 +94,7 @@ def fill(sigma: AtomicSelfEnergy, zone: Quadrature | DensityOfStates, guess: flo
 
     mu = find_root(excess, guess, step, 1e-14)
     rule = zone.resolving(sigma.features(mu))
-    sums = rule.sums(sigma.occupation(rule.energies, mu))
-    return Result(hall=hall_coefficient(sums), mu=mu, kinetic_energy=float(2 * sums.energy))
+    return mu, rule.sums(sigma.occupation(rule.energies, mu))
 
 
 def solve(point: Point, context: Context) -> Result:
@@ -113,9 +114,9 @@ def solve(point: Point, context: Context) -> Result:
             if triangles
             else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
         )
-        result = fill(sigma, zone, *search)
-        search[:] = result.mu, 1e-6 * (1 + T)
-        return result
+        mu, sums = fill(sigma, zone, *search)
+        search[:] = mu, 1e-6 * (1 + T)
+        return with_rounding(sums, mu, point)
 
     result = converge(evaluate, [Numerics(mesh) for mesh in meshes], Numerics(fixed), TOLERANCE)
     if point.method == "free":
@@ -136,4 +137,11 @@ def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
     energies = low + (high - low) * steps
     omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
     values = np.resize(np.pad(bare(energies[1:-1]), 1), len(omega))
-    return {"density_of_states/omega": Data(omega, 1), "density_of_states/value": Data(values, -1)}
+    change = np.abs(bare(energies[1:-1]) - density_of_states(point.band, TRIANGLE_MESHES[0] // 2, team)(energies[1:-1]))
+    # The change oscillates about zero, so its neighbours count too.
+    errors = np.max([np.roll(np.pad(change, 1), shift) for shift in range(-2, 3)], axis=0)
+    return {
+        "density_of_states/omega": Data(omega, 1),
+        "density_of_states/value": Data(values, -1),
+        "density_of_states/value_error": Data(np.resize(errors, len(omega)), -1),
+    }

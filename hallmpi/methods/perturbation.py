@@ -12,17 +12,19 @@ from dataclasses import replace
 import numpy as np
 
 from .._kernels.green import occupation_shift
-from ..lattice.hall import ZoneSums, hall_coefficient
+from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import Harmonics, blocks, chunks, row_weights
 from ..lattice.zone import meshes_from, resolving_mesh
 from ..matsubara import Grid, fermi, frequencies, grid_for, time_kernel
 from ..model import Context, Data, Numerics, Point, Result
 from ..parallel import Team
-from .convergence import converge, find_root
+from .convergence import converge, find_root, with_rounding
 from .local import atomic_mu
 
 TOLERANCE = 1e-6
 LARGEST_MESH = 2048
+PROBES = ("n_k", "sigma_k")
+PROBE_MESH = 23  # a prime, so that its points fall between those of the meshes in use
 
 
 def _grid(point: Point, shifted_mu: float) -> Grid:
@@ -93,7 +95,13 @@ class SecondOrder:
         average = sigma[centre] + self.point.n * self.point.U / 2
         sigma[centre] = 0
         real, imaginary = (np.sqrt(np.tensordot(part**2, self.share, 2)) for part in (sigma.real, sigma.imag))
-        return {"omega": Data(omega, 1), "sigma": Data(average, 1), "sigma_std": Data(real + 1j * imaginary, 1)}
+        return {"sigma": Data(average, 1), "sigma_std": Data(real + 1j * imaginary, 1)}
+
+    def probes(self) -> dict[str, Data]:
+        """Return n_k and Sigma(k, i pi T) on a small mesh, for the error of the k-resolved output."""
+        rows = range(PROBE_MESH // 2 + 1)
+        n_k = self.occupation(self.point.band.terms(PROBE_MESH, rows)[0], rows)
+        return {"n_k": Data(n_k), "sigma_k": Data(self.at_first_frequency(PROBE_MESH, rows), 1)}
 
 
 def _ladder(point: Point) -> list[Numerics]:
@@ -128,14 +136,16 @@ def solve(point: Point, context: Context) -> Result:
             excess(shifted_mu)
         sigma, sums = latest[shifted_mu]
         search[:] = shifted_mu, 1e-3
-        return Result(
-            hall=hall_coefficient(sums),
-            mu=shifted_mu + point.n * point.U / 2,
-            kinetic_energy=float(2 * sums.energy),
-            arrays=sigma.statistics(),
-        )
+        result = with_rounding(sums, shifted_mu + point.n * point.U / 2, point)
+        return replace(result, arrays=sigma.statistics() | sigma.probes())
 
-    return converge(evaluate, _ladder(point), point.numerics, TOLERANCE)
+    result = converge(evaluate, _ladder(point), point.numerics, TOLERANCE)
+    for name in PROBES:
+        del result.arrays[name]
+        errors, power = result.arrays[f"{name}_error"]
+        result.arrays[f"{name}_error"] = Data(np.array(np.abs(errors).max()), power)
+    result.arrays["omega"] = Data(frequencies(point.T), 1)
+    return result
 
 
 def self_energy(point: Point, result: Result, team: Team) -> SecondOrder:

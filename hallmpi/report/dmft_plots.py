@@ -51,16 +51,25 @@ def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     panel.legend()
 
 
+def _self_energy(panel: Axes, entry: Entry, arrays: Arrays, unit: str) -> None:
+    shown = slice(max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale))))
+    omega, values = arrays["omega"][shown], arrays["sigma"][shown] - entry.n * entry.U / 2
+    every = 1 + len(omega) // 40
+    for index, (part, label) in enumerate(((np.real, r"Re $\Sigma - nU/2$"), (np.imag, r"Im $\Sigma$"))):
+        errors = part(arrays["sigma_error"][shown]) if "sigma_error" in arrays else None
+        look = style.look(index)
+        panel.errorbar(omega, part(values), errors, label=label, markevery=every, errorevery=every, capsize=3, **look)
+    suffix = f" ({unit or 'energy unit of the input'})"
+    title = "Self-energy" if "sigma_error" in arrays else "Self-energy: a pole fit, of unknown error"
+    panel.set(xlabel=r"$\omega_n$" + suffix, ylabel=r"$\Sigma(i\omega_n)$" + suffix, title=title)
+    panel.legend()
+
+
 def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figure:
     figure, (history, limit, sigma) = style.new_figure(3, title=title, width=4.4)
     sampled = "levels/slices" in arrays
     _convergence(history, arrays, "slices" if sampled else "bath sites")
     (_extrapolation if sampled else _bath_sizes)(limit, entry, arrays)
-    shown = slice(max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale))))
-    omega, values = arrays["omega"][shown], arrays["sigma"][shown] - entry.n * entry.U / 2
-    sigma.plot(omega, values.real, label=r"Re $\Sigma - nU/2$", markevery=1 + len(omega) // 40, **style.look(0))
-    sigma.plot(omega, values.imag, label=r"Im $\Sigma$", markevery=1 + len(omega) // 40, **style.look(1))
-    suffix = f" ({unit or 'energy unit of the input'})"
-    sigma.set(xlabel=r"$\omega_n$" + suffix, ylabel=r"$\Sigma(i\omega_n)$" + suffix, title="Self-energy")
-    sigma.legend()
+    if "sigma" in arrays:
+        _self_energy(sigma, entry, arrays, unit)
     return figure

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...impurity import exact
-from ...impurity.anderson import Poles
-from ...impurity.pole_fit import PoleFitter
+from ...impurity.anderson import Impurity, Poles
+from ...impurity.pole_fit import PoleFitter, SelfEnergy
 from ...limits import BATH_SITES
-from ...model import OK, RUNNING, Context, Data, Result, error_scale
+from ...model import OK, PRECISION_LOST, RUNNING, Context, Data, Result, error_scale
 from . import report
 from .equations import OBSERVABLES, Equations
 from .gap import Held, starting_point
 from .newton import Newton
+from .propagators import Estimate, occupation, pole_arrays, propagators, reported_frequencies
 from .state import pack, unpack
 
 USUAL_SITES = 5
 STEP_TOLERANCE = 1e-6
 AGREEMENT = 3e-6
 MISFIT_SENSITIVITY = 0.01
+# Errors of Sigma, relative to its size without the Hartree term, as found on larger baths.
+SIGMA_MISFIT_SENSITIVITY, POLE_FIT_ERROR = 0.1, 3e-6
 
 
 @dataclass
@@ -71,6 +74,8 @@ class Ladder:
         if error > wanted and sites < BATH_SITES and not settings.bath_sites:
             return sites + 1
         self.status = OK if error <= settings.target else "temperature too low for the bath"
+        if error > settings.target and report.hall_precision(self.equations, state.zeta) > errors[0] / 2:
+            self.status = PRECISION_LOST
         return None
 
     def _iterate(self, sites: int) -> None:
@@ -108,17 +113,40 @@ class Ladder:
         floor = MISFIT_SENSITIVITY * state.levels[-1, 1]
         return values, errors + np.maximum(2 * np.abs(values - smaller[-1, 2:]), floor)
 
+    def _propagators(self, mu_error: float) -> dict[str, Data]:
+        """As for the numbers, the error is twice the change from a smaller bath, with a floor from the misfit."""
+        state, equations, point, grid = self.state, self.equations, self.equations.point, self.equations.grid
+        iw, target = reported_frequencies(equations), equations.lattice(state.zeta)[1]
+        fitter, rounding = PoleFitter(grid, grid.tau, equations.reach), np.full(len(grid.tau), exact.ROUNDING)
+
+        def self_energy(impurity: Impurity, g_tau: np.ndarray) -> SelfEnergy:
+            return fitter.fit(impurity, g_tau, rounding, grid.to_frequency @ g_tau)
+
+        impurity = equations.impurity(state.sampled_mu, state.bath)
+        smaller = replace(impurity, bath=equations.fitter.fit(target, len(state.bath.energies) - 1))
+        sigma = self_energy(impurity, state.g_tau)
+        rough = self_energy(smaller, exact.solve(smaller, grid).g_tau)
+        relative_error = SIGMA_MISFIT_SENSITIVITY * equations.fitter.misfit(state.bath, target) + POLE_FIT_ERROR
+        estimate = Estimate(impurity.mu, sigma(iw), np.zeros(0), np.zeros((0, len(iw))))
+        estimate = estimate.shifted(np.full(len(iw), sigma.hartree - point.U * point.n / 2))
+        dynamic = sigma.poles(iw)
+        change = 2 * (dynamic - rough.poles(iw))
+        # Either part of the change may pass through zero. Im Sigma can be far below Re Sigma, and its error with it.
+        size = abs(change) + relative_error * abs(dynamic)
+        estimate = estimate.shifted(change).shifted(size).shifted(1j * size * dynamic.imag / abs(dynamic))
+        estimate = estimate.with_mu_error(mu_error, sigma.poles, iw)
+        return {
+            **propagators(equations, estimate, grid.tau, np.array([state.g_tau, rounding])),
+            **pole_arrays(impurity, sigma),
+            **occupation(equations, state.zeta, estimate.zeta_deviations[:, : len(grid.iw)]),
+        }
+
     def result(self) -> Result:
-        state, equations, answer = self.state, self.equations, Result()
+        state, answer = self.state, Result()
         if len(state.history):
             answer = report.result(*self._estimate())
-            impurity, grid = equations.impurity(state.sampled_mu, state.bath), equations.grid
-            data = np.array([state.g_tau, np.full(len(grid.tau), exact.ROUNDING)])
-            fitter = PoleFitter(grid, grid.tau, equations.reach)
-            sigma = fitter.fit(impurity, data[0], data[1], grid.to_frequency @ state.g_tau)
             answer.arrays = {
-                **report.propagators(impurity, sigma, grid.tau, data),
-                **report.occupation_rule(equations, [state.zeta], np.ones(1)),
+                **self._propagators(answer.mu_error),
                 **report.table("history", report.HISTORY, state.history),
                 **report.table("levels", ("bath_sites", "misfit", *OBSERVABLES), state.levels),
                 "bath_sites": Data(np.array(len(state.bath.energies))),

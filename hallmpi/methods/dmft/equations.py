@@ -29,6 +29,7 @@ class Evaluation(NamedTuple):
     residual_noise: np.ndarray
     observable_noise: np.ndarray
     zeta: np.ndarray
+    zeta_noise: np.ndarray
 
 
 class Equations:
@@ -57,6 +58,10 @@ class Equations:
         first = hilbert(zeta, self.zone.energies, self.zone.weights)[0]
         return ZoneSums(*(first @ self.rule).real), first[5] / first[0]
 
+    def mu_and_sigma(self, mu: float, zeta: np.ndarray) -> np.ndarray:
+        """Return mu, then Re and Im of Sigma = i omega + mu - zeta, as one vector."""
+        return np.append(mu, split(self.grid.iw + mu - zeta))
+
     def evaluate(self, x: np.ndarray, impurity: Impurity, solution: Solution) -> Evaluation:
         """Close the loop of Eq. eq:self-consistency, and carry the noise through it to first order."""
         iw, giw = self.grid.iw, solution.giw
@@ -78,4 +83,5 @@ class Equations:
             np.column_stack([2 * sums_noise[:, 0], bath_noise.real, bath_noise.imag]),
             np.column_stack([sums_noise @ hall_gradient(sums), 0 * noise[:, -1], 2 * sums_noise[:, 5], noise[:, -1]]),
             zeta,
+            zeta_noise,
         )

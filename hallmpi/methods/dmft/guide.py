@@ -19,10 +19,13 @@ from .newton import Newton
 
 
 class Guide(NamedTuple):
+    """`sigma_response` maps a step to the change of `Equations.mu_and_sigma`."""
+
     newton: Newton
     sigma: np.ndarray
     excess_density: float
     misfit: float
+    sigma_response: np.ndarray
 
 
 def _evaluate(equations: Equations, x: np.ndarray, bath: Poles) -> Evaluation:
@@ -34,7 +37,7 @@ def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[
     """Plain iterations from the atomic limit, which cannot land on an unstable solution."""
     point, iw, fitter = equations.point, equations.grid.iw, equations.fitter
     atom = AtomicSelfEnergy(point.U, point.n, point.T)
-    mu = fixed_mu or fill(atom, equations.zone, atomic_mu(point.U, point.n, point.T), 1 + point.T).mu
+    mu = fixed_mu or fill(atom, equations.zone, atomic_mu(point.U, point.n, point.T), 1 + point.T)[0]
     # Damping closes the atomic limit's gap where the true state may be a metal.
     sigma = atom(iw + 1j * max(0, 1.5 * point.band.width - point.U) / 2)
     x, bath = np.zeros(1), None
@@ -54,7 +57,9 @@ def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[
     return x, bath
 
 
-def _linearise(equations: Equations, x: np.ndarray, bath: Poles, here: Evaluation, hold_mu: bool) -> Newton:
+def _linearise(
+    equations: Equations, x: np.ndarray, bath: Poles, here: Evaluation, hold_mu: bool
+) -> tuple[Newton, np.ndarray]:
     """Differentiate with respect to mu and to the changes of the hybridisation that the bath can follow."""
     fitter, iw = equations.fitter, equations.grid.iw
     parameters = fitter.parameters(bath)
@@ -76,11 +81,13 @@ def _linearise(equations: Equations, x: np.ndarray, bath: Poles, here: Evaluatio
     jacobian = plain + changes @ projection
     response = np.array([other.observables - here.observables for other in there]).T @ projection
     response[1] = np.eye(1, len(x))[0]
+    moved = [equations.mu_and_sigma(x[0] + move[0], other.zeta) for move, other in zip(moves, there, strict=True)]
+    sigma_response = (moved - equations.mu_and_sigma(x[0], here.zeta)).T @ projection
     inverse = np.zeros_like(jacobian)
     free = slice(int(hold_mu), None)
     inverse[free, free] = np.linalg.inv(jacobian[free, free])
     radius = 0.3 * np.sqrt(max(equations.point.T, 0.1))
-    return Newton(x, inverse, response, radius, 5 * radius)
+    return Newton(x, inverse, response, radius, 5 * radius), sigma_response
 
 
 def guide(equations: Equations, fixed_mu: float | None = None, release: bool = False) -> Guide:
@@ -90,7 +97,7 @@ def guide(equations: Equations, fixed_mu: float | None = None, release: bool = F
     for _ in range(4):
         bath = equations.fitter.bath(equations.fitter.parameters(bath))
         here = _evaluate(equations, x, bath)
-        newton = _linearise(equations, x, bath, here, fixed_mu is not None and not release)
+        newton, sigma_response = _linearise(equations, x, bath, here, fixed_mu is not None and not release)
         start, learner = x, newton.restarted()
         for _ in range(6):
             step = learner.step(here)[0]
@@ -104,4 +111,5 @@ def guide(equations: Equations, fixed_mu: float | None = None, release: bool = F
             break
         bath = equations.fitter.fit(equations.hybridisation(x), sites, bath)
     sigma = equations.grid.iw + x[0] - here.zeta
-    return Guide(newton, sigma, float(here.residual[0]), equations.fitter.misfit(bath, equations.hybridisation(x)))
+    misfit = equations.fitter.misfit(bath, equations.hybridisation(x))
+    return Guide(newton, sigma, float(here.residual[0]), misfit, sigma_response)

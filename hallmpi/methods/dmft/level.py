@@ -9,18 +9,21 @@ import numpy as np
 
 from ...impurity import hirsch_fye
 from ...impurity.anderson import Impurity, Poles
+from ...impurity.bath_fit import split
 from ...impurity.chains import DRIFT_LIMIT, MAX_POLES, Chains, Sampling
 from ...impurity.hirsch_fye import Task
 from ...impurity.pole_fit import PoleFitter, SelfEnergy
 from ...model import Point, error_scale
-from .equations import OBSERVABLES, Equations
+from .equations import OBSERVABLES, Equations, Evaluation
 from .newton import Newton
 from .report import HISTORY, history_row
+from .sampled_sigma import SigmaAverage
 
 DIAGNOSTICS = ("acceptance", "global_acceptance", "sign", "autocorrelation", "disagreement", "drift")
 # The error of `hall` per unit of the bath's misfit, as found by exact diagonalisation on larger baths.
 BATH_SENSITIVITY = 0.05
 FEWEST_MEASUREMENTS = 10
+LEFT_OF_A_STEP = 0.1  # by an imperfect Jacobian, once the iterations have settled
 
 
 def _rare_field_bound(point: Point, hall: float) -> np.ndarray:
@@ -65,7 +68,7 @@ class Average:
     @property
     def error(self) -> np.ndarray:
         """The noise, what an imperfect Jacobian may have left of the last steps, and fields not yet seen."""
-        left = self.correction * (0.1 if self.count else 1)
+        left = self.correction * (LEFT_OF_A_STEP if self.count else 1)
         error = np.linalg.norm(np.vstack([self.noise, left, self.unseen / max(self.sweeps, 1)]), axis=0)
         # Iterations that differ by far more than this explains have the last word.
         between = np.sqrt(self.scatter / max(self.count - 1, 1))
@@ -90,6 +93,7 @@ class Level:
     zeta: np.ndarray = field(default_factory=lambda: np.zeros(0))
     diagnostics: np.ndarray = field(default_factory=lambda: np.zeros(len(DIAGNOSTICS)))
     history: np.ndarray = field(default_factory=lambda: np.zeros((0, len(HISTORY))))
+    sigma_average: SigmaAverage = field(default_factory=SigmaAverage)
 
     @classmethod
     def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
@@ -140,7 +144,7 @@ class Level:
         self.task = Task.fresh(self.task.chains, warm_up, int(blocks))
         return (warm_up + int(blocks)) * sampling.block * settings.chains
 
-    def absorb(self, equations: Equations, fitter: PoleFitter, iteration: int) -> None:
+    def absorb(self, equations: Equations, fitter: PoleFitter, sigma_response: np.ndarray, iteration: int) -> None:
         """Take in the finished sampling, and move mu and the Weiss field."""
         impurity, sampling, iw = self.impurity(equations), self.sampling(equations), equations.grid.iw
         near = 1 / (iw + impurity.mu - impurity.bath(iw) - self.sigma_guess)
@@ -171,6 +175,7 @@ class Level:
             self.average = replace(estimate, count=0)
         else:
             self.average = self.average + estimate if self.average.count else estimate
+        self._average_sigma(equations, evaluation, sweeps, sigma_response @ step, step_noise @ sigma_response.T)
         row = history_row(iteration, self.slices, sweeps, estimate.observables, estimate.error[0], step, self.sigma(iw))
         self.history = np.vstack([self.history, [*row, self.average.count]])
         self.sampled_mu, self.sampled_bath = impurity.mu, impurity.bath
@@ -179,3 +184,13 @@ class Level:
         self.newton.move_to(self.average.x)
         self.fit_bath(equations)
         self.task = Task.fresh(self.task.chains, 0, 0)
+
+    def _average_sigma(
+        self, equations: Equations, evaluation: Evaluation, sweeps: int, correction: np.ndarray, feedback: np.ndarray
+    ) -> None:
+        """Average mu and Sigma like the observables. Newton's step gives `correction`, and its noise `feedback`."""
+        mean = equations.mu_and_sigma(self.newton.x[0], evaluation.zeta) + correction
+        noise = feedback - np.pad(split(evaluation.zeta_noise.T).T, ((0, 0), (1, 0)))
+        deviations = np.vstack([noise, correction * (LEFT_OF_A_STEP if self.average.count else 1)])
+        latest = SigmaAverage(float(sweeps), mean, deviations.T @ deviations)
+        self.sigma_average = self.sigma_average + latest if self.average.count > 1 else latest

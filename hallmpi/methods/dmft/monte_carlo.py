@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...impurity.hirsch_fye import Assignment, share_out, work_on
 from ...impurity.pole_fit import PoleFitter
-from ...matsubara import frequencies
 from ...model import OK, RUNNING, Context, Data, Result, error_scale
 from . import report, time_step
 from .equations import OBSERVABLES, Equations
 from .gap import Held, starting_point
+from .guide import Guide
 from .level import BATH_SENSITIVITY, DIAGNOSTICS, Level
+from .sampled_sigma import SampledSigma
 from .state import pack, unpack
 
 ROUND_SECONDS = 0.4
@@ -43,8 +45,13 @@ class Leader:
         self.status = RUNNING
         self.planned = 0.0
 
+    @cached_property
+    def _starting_point(self) -> tuple[Guide, Held]:
+        """It depends on the point alone, so a resumed run finds it again."""
+        return starting_point(self.equations)
+
     def _start(self) -> State:
-        (newton, sigma, *_), held = starting_point(self.equations)
+        (newton, sigma, *_), held = self._starting_point
         bath = self.equations.fitter.fit(self.equations.hybridisation(newton.x), 3)
         levels = []
         for slices in time_step.slices_for(self.point):
@@ -62,9 +69,10 @@ class Leader:
             state.levels[assignment.index].task[assignment.bundles] = assignment.task
         if state.scheduled and not any(level.task.left.any() for level in state.levels):
             state.iteration, state.sweeps, state.scheduled = (state.iteration + 1, state.sweeps + state.scheduled, 0)
+            sigma_response = self._starting_point[0].sigma_response
             for level in state.levels:
                 if level.task.blocks:
-                    level.absorb(self.equations, self._fitter(level.slices), state.iteration)
+                    level.absorb(self.equations, self._fitter(level.slices), sigma_response, state.iteration)
         if not state.scheduled and not self._schedule():
             return None
         self.context.pulse(self.result, self._fraction_done())
@@ -98,6 +106,9 @@ class Leader:
         state, settings = self.state, self.settings
         required = SETTLED_AT_FIXED_SWEEPS if settings.sweeps else SETTLED_ITERATIONS
         wanted = np.array([float(level.average.count < required) for level in state.levels])
+        if state.iteration < settings.max_iterations and state.sweeps < settings.sweep_limit:
+            # A checkpoint of hallmpi 1.0 holds no average of Sigma; one more iteration starts it.
+            wanted = np.maximum(wanted, [not level.sigma_average.sweeps for level in state.levels])
         trouble = "not converged"
         if all(level.average.count for level in state.levels):
             for_target = self._sweeps_for_target()
@@ -160,28 +171,32 @@ class Leader:
         if levels:
             values, *errors = self._estimate(levels)
             answer = report.result(values, np.linalg.norm(errors, axis=0))
-            answer.arrays = self._arrays(levels)
+            answer.arrays = self._tables(levels)
+            if all(level.sigma_average.sweeps for level in levels):
+                answer.arrays |= self._propagators(levels, answer.mu_error)
         answer.iterations, answer.sweeps, answer.status = self.state.iteration, self.state.sweeps, self.status
         answer.state = pack(self.state)
         return answer
 
-    def _arrays(self, levels: list[Level]) -> dict[str, Data]:
-        finest, weights = levels[-1], time_step.extrapolation_weights([level.slices for level in levels])
-        impurity = self.equations.impurity(finest.sampled_mu, finest.sampled_bath)
-        sigmas = np.array([level.sigma(1j * frequencies(self.point.T)) for level in levels])
+    def _tables(self, levels: list[Level]) -> dict[str, Data]:
+        weights = time_step.extrapolation_weights([level.slices for level in levels])
         names = ("slices", "weight", "sweeps", *OBSERVABLES, *(f"{name}_error" for name in OBSERVABLES), *DIAGNOSTICS)
         rows = [
             [lv.slices, weight, lv.average.sweeps, *lv.average.observables, *lv.average.error, *lv.diagnostics]
             for lv, weight in zip(levels, weights, strict=True)
         ]
         return {
-            **report.propagators(impurity, finest.sigma, self._fitter(finest.slices).tau, finest.g_tau),
-            **report.occupation_rule(self.equations, [level.zeta for level in levels], weights),
             **report.table("history", report.HISTORY, np.vstack([level.history for level in levels])),
             **report.table("levels", names, np.array(rows)),
-            "levels/sigma": Data(sigmas, 1),
-            "sigma_extrapolated": Data(weights @ sigmas, 1),
         }
+
+    def _propagators(self, levels: list[Level], mu_error: float) -> dict[str, Data]:
+        finest = levels[-1]
+        slices, averages = [level.slices for level in levels], [level.sigma_average for level in levels]
+        # The double occupancy is a product of two G(0), so rare fields shift both alike.
+        unseen = finest.average.unseen[OBSERVABLES.index("double_occupancy")] / finest.average.sweeps
+        sigma = SampledSigma(self.equations, slices, averages, self._starting_point[0].sigma, finest.misfit, unseen)
+        return sigma.arrays(finest.bath, finest.g_tau, mu_error)
 
 
 def solve(equations: Equations, coarser: Equations, context: Context) -> Result:

@@ -1,6 +1,6 @@
 """Dataclasses of arrays and numbers, flattened to named arrays for a checkpoint.
 
-The names of the fields are part of the file format.
+The names of the fields are part of the file format. A field that a checkpoint lacks takes its default.
 """
 
 from __future__ import annotations
@@ -38,6 +38,9 @@ def unpack(kind: type[T], arrays: dict[str, np.ndarray], prefix: str = "") -> T:
         (item,) = typing.get_args(kind)
         return make(unpack(item, arrays, f"{prefix}{i}/") for i in range(int(arrays[f"{prefix}count"])))
     if names := _fields(make):
-        return make(**{name: unpack(part, arrays, f"{prefix}{name}/") for name, part in names.items()})
+        stored = {key.removeprefix(prefix).split("/")[0] for key in arrays if key.startswith(prefix)}
+        return make(
+            **{name: unpack(part, arrays, f"{prefix}{name}/") for name, part in names.items() if name in stored}
+        )
     array = arrays[prefix[:-1]]
     return make(array) if kind is not np.ndarray else typing.cast(T, np.array(array))

@@ -57,15 +57,25 @@ def extrapolation_weights(slices: Sequence[int], levels: int = MOST_LEVELS) -> n
     return np.pad(weights, (len(slices) - len(x), 0))
 
 
+def _steps(point: Point, slices: Sequence[int]) -> np.ndarray:
+    return (stiffness(point) / np.array(slices[-MOST_LEVELS:])) ** 2
+
+
+def next_term(point: Point, slices: Sequence[int], values: np.ndarray) -> np.ndarray:
+    """Estimate the first neglected power of dtau^2 from the last one kept. A single L gives no estimate."""
+    count = min(len(slices), MOST_LEVELS)
+    if count == 1:
+        return np.zeros(values.shape[1])
+    last_term = (extrapolation_weights(slices, count) - extrapolation_weights(slices, count - 1)) @ values
+    return 0.05 * _steps(point, slices)[0] * last_term
+
+
 def truncation_error(point: Point, slices: Sequence[int], values: np.ndarray) -> np.ndarray:
     """Estimate the first neglected term, from the last one kept and from its natural size.
 
     The constants come from noise-free Trotterised traces; tests/test_dmft.py checks them.
     """
-    count = min(len(slices), MOST_LEVELS)
-    if count == 1:
+    if len(slices) == 1:
         return np.zeros(values.shape[1])
-    steps = (stiffness(point) / np.array(slices[-count:])) ** 2
-    last_term = (extrapolation_weights(slices, count) - extrapolation_weights(slices, count - 1)) @ values
     size = np.maximum(np.abs(values[-1]), 1) * min(point.U / 2, 1)
-    return np.hypot(0.05 * steps[0] * last_term, 0.08 * np.prod(steps / 20) * size)
+    return np.hypot(next_term(point, slices, values), 0.08 * np.prod(_steps(point, slices) / 20) * size)

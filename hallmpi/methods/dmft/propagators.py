@@ -1,0 +1,121 @@
+"""Sigma, G, the Weiss field and n_k of a DMFT solution, each with its error.
+
+All follow from mu and Sigma through the lattice, so they obey Dyson's equation and the self-consistency.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.green import hilbert
+from ...impurity.anderson import Impurity, Poles, dressed_level
+from ...impurity.pole_fit import SelfEnergy
+from ...matsubara import frequencies
+from ...model import Data
+from .equations import Equations
+
+ROUNDING = 1e-9  # of G(tau) and of n_k, and relative to any function of frequency
+
+
+class Estimate(NamedTuple):
+    """mu, and Sigma on `reported_frequencies`.
+
+    Each row of `mu_deviations` and `sigma_deviations` is one independent way in which the two may be off
+    together. The error of anything that follows from them is the norm, over the rows, of its change.
+    """
+
+    mu: float
+    sigma: np.ndarray
+    mu_deviations: np.ndarray
+    sigma_deviations: np.ndarray
+
+    @property
+    def zeta_deviations(self) -> np.ndarray:
+        """The rows for zeta = i omega + mu - Sigma."""
+        return self.mu_deviations[:, None] - self.sigma_deviations
+
+    def shifted(self, sigma_shift: np.ndarray, mu_shift: float = 0.0) -> Estimate:
+        """Add one more way to be off."""
+        return self._replace(
+            mu_deviations=np.append(self.mu_deviations, mu_shift),
+            sigma_deviations=np.vstack([self.sigma_deviations, sigma_shift]),
+        )
+
+    def widened(self, sigma_shift: np.ndarray) -> Estimate:
+        """Add an error of which we know the size, but not how it divides between Re and Im Sigma."""
+        return self.shifted(sigma_shift).shifted(1j * sigma_shift)
+
+    def with_mu_error(self, mu_error: float, poles: Poles, iw: np.ndarray) -> Estimate:
+        """Add the part of `mu_error` that the rows lack. The poles of Sigma move against mu, as in the atom."""
+        shift = float(np.sqrt(max(mu_error**2 - np.sum(self.mu_deviations**2), 0)))
+        return self.shifted(poles(iw + shift) - poles(iw), shift)
+
+
+def reported_frequencies(equations: Equations) -> np.ndarray:
+    """The grid's frequencies, which give sums and transforms, followed by the stored ones."""
+    return np.concatenate([equations.grid.iw, 1j * frequencies(equations.point.T)])
+
+
+def complex_error(deviations: np.ndarray) -> np.ndarray:
+    """Return the errors of the real and the imaginary part, as one complex number."""
+    return np.linalg.norm(deviations.real, axis=0) + 1j * np.linalg.norm(deviations.imag, axis=0)
+
+
+def occupation(equations: Equations, zeta: np.ndarray, deviations: np.ndarray) -> dict[str, Data]:
+    """Return the arrays with which n_k = Re sum_j weights_j / (zeta_j - eps_k), and its largest error."""
+    slopes = -equations.rule[:, None] / (zeta[:, None] - equations.zone.energies) ** 2
+    error = np.linalg.norm((deviations @ slopes).real, axis=0).max() + ROUNDING
+    return {
+        "occupation/zeta": Data(zeta, 1),
+        "occupation/weights": Data(equations.rule, 1),
+        "n_k_error": Data(np.array(error)),
+    }
+
+
+def propagators(equations: Equations, estimate: Estimate, tau: np.ndarray, g_tau: np.ndarray) -> dict[str, Data]:
+    """Return the arrays on the Matsubara axis and in time. `g_tau` holds the solver's last data and their noise."""
+    iw, count = reported_frequencies(equations), len(equations.grid.iw)
+    on_grid, stored, to_time = slice(count), slice(count, None), equations.grid.to_time(tau)
+    zeta = iw + estimate.mu - estimate.sigma
+    (green,), (green_squared,) = hilbert(zeta, equations.zone.energies, equations.zone.weights[:1])
+    green_deviations = -green_squared * estimate.zeta_deviations
+    weiss = 1 / (1 / green + estimate.sigma)
+    weiss_deviations = weiss**2 * (green_deviations / green**2 - estimate.sigma_deviations)
+
+    def in_time(values: np.ndarray) -> np.ndarray:
+        return (values[..., on_grid] @ to_time.T).real
+
+    arrays = {"omega": Data(iw[stored].imag, 1), "tau": Data(tau, -1)}
+    for name, values, deviations, power in (
+        ("sigma", estimate.sigma, estimate.sigma_deviations, 1),
+        ("green", green, green_deviations, -1),
+        ("weiss", weiss, weiss_deviations, -1),
+    ):
+        arrays[name] = Data(values[stored], power)
+        error = complex_error(deviations[:, stored]) + (1 + 1j) * ROUNDING * abs(values[stored])
+        arrays[f"{name}_error"] = Data(error, power)
+    data, noise = g_tau
+    # The data belong to one time step and one iteration, so their distance from the solution counts too.
+    data_error = np.linalg.norm([data - in_time(green), *in_time(green_deviations)], axis=0)
+    return arrays | {
+        "green_tau": Data(data),
+        "green_tau_noise": Data(noise),
+        "green_tau_error": Data(np.maximum(data_error, noise)),
+        "weiss_tau": Data(in_time(weiss)),
+        "weiss_tau_error": Data(np.linalg.norm(in_time(weiss_deviations), axis=0) + ROUNDING),
+    }
+
+
+def pole_arrays(impurity: Impurity, sigma: SelfEnergy) -> dict[str, Data]:
+    arrays = {"poles/sigma/hartree": Data(np.array(sigma.hartree), 1)}
+    for name, poles, power in (
+        ("green", sigma.green(impurity), 0),
+        ("weiss", dressed_level(-impurity.mu, impurity.bath), 0),
+        ("sigma", sigma.poles, 2),
+        ("bath", impurity.bath, 2),
+    ):
+        arrays[f"poles/{name}/energies"] = Data(poles.energies, 1)
+        arrays[f"poles/{name}/weights"] = Data(poles.weights, power)
+    return arrays
