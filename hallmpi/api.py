@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -105,6 +106,15 @@ def _one_blas_thread() -> Iterator[None]:
         yield
 
 
+def _warn_of_other_arguments(team: Team, function: str, arguments: object) -> None:
+    if len(set(team.each(lambda: repr(arguments)))) > 1:
+        message = (
+            f"the ranks of `comm` gave hallmpi.{function} different arguments, and all get the result for those of "
+            "rank 0. For a separate calculation on each rank, leave out `comm`."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
 def solve(
     method: str,
     *,
@@ -131,6 +141,7 @@ def solve(
         "scan": {"methods": method, "U": U, "n": n, "T": T},
     }
     team = _ALONE if comm is None else Team(comm)
+    _warn_of_other_arguments(team, "solve", document)
     with aborting(team), _one_blas_thread():
         entry, *others = team.lead(lambda: parse_job(document, "hallmpi.solve", Path()).entries())
         if others:
@@ -153,16 +164,25 @@ def run(
     progress: bool = False,
     comm: Intracomm | None = None,
 ) -> Results:
-    """Run or resume an input file as the command line does, and return its results."""
+    """Run or resume an input file as the command line does, and return its results.
+
+    If the SLURM allocation ends first, some rows are unfinished, and a RuntimeWarning says so.
+    """
     from .runner.job import Session, default_output
     from .runner.progress import Progress
     from .runner.stopping import Alarm
 
     team, target = Team(comm), default_output(Path(input)) if output is None else Path(output)
+    _warn_of_other_arguments(team, "run", (os.fspath(input), target, fresh))
     with aborting(team):
         job = team.lead(lambda: read_job(Path(input)))
     with _one_blas_thread():
-        Session(job, target, team, Alarm(), Progress(quiet=not (progress and team.leads))).run(fresh)
+        reason = Session(job, target, team, Alarm(), Progress(quiet=not (progress and team.leads))).run(fresh)
+    if reason:
+        message = (
+            f"hallmpi.run was stopped by {reason}, so some rows of {target} are unfinished. Call it again to resume."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     return team.lead(lambda: load(target))
 
 

@@ -22,6 +22,7 @@ other commands (each has its own --help):
   fit DATA.csv INPUT.toml   fit t to a measured R_H(T)
   examples [DIR]            copy the example inputs
   doctor                    check MPI, HDF5, BLAS and the kernels
+  launch ARGUMENTS          in a SLURM job: run `hallmpi ARGUMENTS` on all its tasks
 
 exit status: 0 done; 1 internal error; 2 bad input or set-up; 3 some point failed or did not
 converge; 75 stopped early, and resumes if you run the same command again."""
@@ -32,8 +33,8 @@ COMMANDS = {
     "fit": "Fit the hopping t to a measured table of R_H against T.",
     "examples": "Copy the example inputs into a folder.",
     "doctor": "Report on MPI, HDF5, BLAS and the kernels, and try them out.",
+    "launch": "In a SLURM job, run `hallmpi ARGUMENTS` on all its tasks, with the launcher that fits the MPI.",
 }
-RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,10 +57,13 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--fresh", action="store_true", help="discard what the output holds")
         parser.add_argument("--wall-time", metavar="HH:MM:SS", help="checkpoint and exit 75 before this has passed")
         parser.add_argument("--version", action="version", version=f"hallmpi {__version__}")
+        parser.set_defaults(command=command)
         return parser
     parser = _Parser(f"hallmpi {command}", description=COMMANDS[command], allow_abbrev=False)
     if command in ("show", "export", "plot"):
         parser.add_argument("file", type=Path, metavar="FILE.h5")
+    if command == "launch":
+        parser.add_argument("arguments", nargs="+", metavar="ARGUMENTS")
     if command == "examples":
         parser.add_argument(
             "folder", type=Path, nargs="?", default=Path("inputs"), metavar="DIR", help="default: inputs"
@@ -76,29 +80,35 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--scan", metavar="NAME", help="the scan that gives n and U")
     if command in ("plot", "fit"):
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the figures")
+    parser.set_defaults(command=command)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
-    command = words.pop(0) if words and words[0] in COMMANDS else "run"
+    line = list(sys.argv[1:] if argv is None else argv)
+    command, words = (line[0], line[1:]) if line and line[0] in COMMANDS else ("run", line)
+    computing = command in ("run", "doctor") and "--check" not in words
     alarm = Alarm()
-    if command == "run" and "--check" not in words:
+    if computing:
         alarm.catch_signals()
     default_to_one_thread()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    from . import commands
+
+    def parse() -> argparse.Namespace:
+        return _parser(command).parse_args(words)
 
     try:
-        if command in ("run", "doctor"):
-            return commands.under_mpi(command, lambda: _parser(command).parse_args(words), alarm)
-        if any(os.environ.get(name, "0") != "0" for name in RANK_VARIABLES):
-            return DONE
-        getattr(commands, command)(_parser(command).parse_args(words))
-        sys.stdout.flush()
-        return DONE
+        if {"-h", "--help", "--version"} & set(words) or (command == "launch" and not words):
+            parse()
+        if command == "launch":
+            from .runner.batch import launch
+
+            return launch(words)
+        from . import commands
+
+        return commands.on_all_ranks(line, parse, computing, alarm)
     except InputError as error:
         print(f"hallmpi: {error}", file=sys.stderr, flush=True)
         return BAD_INPUT

@@ -3,57 +3,89 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from . import launcher
 from .errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
 from .runner.progress import Progress
 from .runner.stopping import Alarm, parse_duration
 
 if TYPE_CHECKING:
+    from .config import Job
     from .parallel import Team
     from .storage.layout import Run
 
 
-def under_mpi(command: str, parse: Callable[[], Namespace], alarm: Alarm) -> int:
-    """Run `run` or `doctor` on all ranks. Rank 0 alone reads the arguments, and alone complains."""
-    from .runner.faults import aborting, join_world
+def on_all_ranks(line: list[str], parse: Callable[[], Namespace], computing: bool, alarm: Alarm) -> int:
+    """Carry out the command `line`, and return the exit status. Rank 0 alone complains."""
+    from .runner.faults import aborting
+    from .runner.world import common_arguments, join_world
 
-    if {"-h", "--help", "--version"} & set(sys.argv):
-        parse()
-    world = join_world()
+    world = join_world(computing)
     try:
         with aborting(world):
-            arguments = world.lead(parse)
-            if command == "run":
-                return _run(arguments, world, alarm)
-            from .doctor import examine
-
-            return examine(world)
+            return _carry_out(common_arguments(world, line, parse), world, alarm)
     except InputError as error:
+        copies = launcher.detect().size if launcher.is_independent() else 1
+        hint = f" ({launcher.INDEPENDENT} is set, so each of the {copies} processes runs by itself.)" * (copies > 1)
         if world.leads:
-            print(f"hallmpi: {error}", file=sys.stderr, flush=True)
+            print(f"hallmpi: {error}{hint}", file=sys.stderr, flush=True)
         world.wait_for_all(lambda: None)
         return BAD_INPUT
+
+
+def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
+    if arguments.command == "run":
+        return _run(arguments, world, alarm)
+    if arguments.command == "doctor":
+        from .doctor import examine
+
+        status = examine(world)
+        return STOPPED if any(world.each(lambda: alarm.reason)) else status
+    reports = {"show": show, "export": export, "plot": plot, "fit": fit, "examples": examples}
+    world.lead(lambda: reports[arguments.command](arguments))
+    sys.stdout.flush()
+    return DONE
+
+
+def _refuse_to_replace(input_path: Path, output: Path) -> None:
+    from .storage.files import status
+
+    given, stored = status(input_path), status(output)
+    if given and stored and os.path.samestat(given, stored):
+        raise InputError(f"{output}: the output would replace the input. Choose another with -o.")
+
+
+def _check(job: Job, output: Path, fresh: bool, world: Team) -> None:
+    """Under srun each task checks by itself, and the first speaks for all that find no mistake."""
+    from .report import check
+
+    launch = launcher.detect()
+    if world.size > 1 or launcher.is_lone(launch):
+        launch = launcher.Launch(size=world.size)
+    description = check.describe(job, output, fresh, launch.size)
+    if launch.rank == 0:
+        print(description, flush=True)
 
 
 def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from .config import read_job
     from .model import OK
-    from .report import check, table
+    from .report import table
     from .runner.job import Session, default_output
     from .storage.reader import read_run
 
     wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
     job = world.lead(lambda: read_job(arguments.input))
     output = arguments.output or default_output(arguments.input)
-    if world.lead(lambda: output.is_file() and output.samefile(arguments.input)):
-        raise InputError(f"{output}: the output would replace the input. Choose another with -o.")
+    world.lead(lambda: _refuse_to_replace(arguments.input, output))
     if arguments.check:
-        world.lead(lambda: print(check.describe(job, output, arguments.fresh, world.size), flush=True))
+        world.lead(lambda: _check(job, output, arguments.fresh, world))
         return DONE
     progress = Progress(quiet=not world.leads)
     reason = Session(job, output, world, alarm, progress).run(arguments.fresh, wall_time)
@@ -120,7 +152,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def examples(arguments: Namespace) -> None:
-    from .storage.workspace import writing
+    from .storage.files import writing
 
     checkout = Path(__file__).parent.with_name("inputs")
     installed = Path(__file__).with_name("inputs")

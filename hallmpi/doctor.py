@@ -13,7 +13,7 @@ from .errors import BAD_INPUT, DONE
 from .impurity.anderson import Impurity, Poles
 from .impurity.chains import BUNDLE, Chains, Sampling, instruction_set
 from .parallel import Team
-from .storage.publish import has_mpio, write_and_read_back
+from .storage.publish import has_mpio, try_writing
 from .storage.writer import versions
 
 
@@ -33,9 +33,9 @@ def examine(world: Team) -> int:
     checks = {
         "Kernel check": all(agreements),
         "Reduction": world.sum(float, range(1000)) == 499_500,
-        "Parallel write" if has_mpio() else "Gathered write": write_and_read_back(Path(), world),
     }
-    found, driver = versions(), "parallel (mpio)" if has_mpio() else "serial, so rank 0 gathers and writes"
+    note = try_writing(Path(), world)
+    found, driver = versions(), "parallel (mpio)" if has_mpio(world) else "serial, so rank 0 gathers and writes"
     blas = [
         f"{info['internal_api']} {info['version']} ({info.get('architecture', 'generic')}), "
         f"{info['num_threads']} thread(s)"
@@ -49,6 +49,7 @@ def examine(world: Team) -> int:
         "BLAS": "; ".join(dict.fromkeys(blas)) or "not recognised",
         "Kernel": f"linear in L ({', '.join(sorted(set(builds)))}), and dense on BLAS",
         **{name: "ok" if passed else "FAILED" for name, passed in checks.items()},
+        "Parallel write" if has_mpio(world) else "Gathered write": note or "ok",
     }
     world.lead(lambda: print(*(f"{name:<15} {text}" for name, text in lines.items()), sep="\n", flush=True))
     return DONE if all(checks.values()) else BAD_INPUT

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import operator
+import os
 import sys
+import threading
 import time
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from numpy.linalg import LinAlgError
 
-from .errors import InputError, Stopped
+from .errors import BAD_INPUT, InputError, Stopped
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -127,17 +130,38 @@ class Team:
             time.sleep(pause)
             pause = min(1.5 * pause, 0.02)
 
+    @contextlib.contextmanager
+    def watchdog(self, seconds: float, message: str) -> Iterator[None]:
+        """End this process, and with it the job, if a library keeps it waiting for that long."""
+
+        def give_up() -> None:
+            print(f"hallmpi: {message}", file=sys.stderr, flush=True)
+            os._exit(BAD_INPUT)  # only the main thread may call MPI
+
+        # The leader goes first, so that the message usually appears once.
+        timer = threading.Timer(seconds * (1 if self.leads else 1.5), give_up)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
     def abort(self, status: int) -> None:
         if self.comm is not None and self.size > 1:
             self.comm.Abort(status)
 
 
-def library() -> str:
-    """Load the MPI library without starting it, and return its name."""
+def keep_mpi_off() -> None:
+    """Let no import start MPI, as that of a parallel h5py would."""
     import mpi4py
 
     if "mpi4py.MPI" not in sys.modules:
         mpi4py.rc(initialize=False, finalize=True)
+
+
+def library() -> str:
+    """Load the MPI library without starting it, and return its name."""
+    keep_mpi_off()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -146,6 +170,8 @@ def library() -> str:
             "Load your cluster's MPI module, or run `pip install mpich`."
         ) from None
     name, version = MPI.get_vendor()
+    if "CRAY MPICH" in MPI.Get_library_version():
+        name = "Cray MPICH"
     return f"{name} {'.'.join(map(str, version))}"
 
 

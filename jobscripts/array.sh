@@ -10,10 +10,12 @@
 # Each output lies beside its input, so inputs of one name in different folders do not collide.
 set -euo pipefail
 
-# SITE: load the modules that you built with, and name the environment.
+# SITE: load the modules that you built with, and name the environment. `hallmpi launch` picks the launcher
+# that fits its MPI; HALLMPI_LAUNCHER names another, such as "srun --mpi=pmix_v4".
 # module load openmpi hdf5
-venv=${HALLMPI_VENV:-.venv}
+hallmpi=("${HALLMPI_VENV:-.venv}/bin/python" -m hallmpi)
 
 inputs=("$@")
 input=${inputs[SLURM_ARRAY_TASK_ID]:?there are more array tasks than inputs}
-mpirun -n "$SLURM_NTASKS" "$venv/bin/python" -m hallmpi "$input" -o "${input%.toml}.h5"
+# With `exec`, a signal to this script reaches hallmpi.
+exec "${hallmpi[@]}" launch "$input" -o "${input%.toml}.h5"

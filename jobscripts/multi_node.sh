@@ -9,10 +9,12 @@
 # All nodes must see the folder of the output.
 set -euo pipefail
 
-# SITE: load the modules that you built with, name the environment, and pick from `srun --mpi=list`.
+# SITE: load the modules that you built with, and name the environment. `hallmpi launch` picks the launcher
+# that fits its MPI; HALLMPI_LAUNCHER names another, such as "srun --mpi=pmix_v4".
 # module load openmpi hdf5
-venv=${HALLMPI_VENV:-.venv}
-launch=(srun --mpi=pmix)
+hallmpi=("${HALLMPI_VENV:-.venv}/bin/python" -m hallmpi)
 
-"${launch[@]}" "$venv/bin/python" -m hallmpi doctor
-"${launch[@]}" "$venv/bin/python" -m hallmpi "${@:-inputs/na07_paper.toml}"
+trap 'exit 75' USR1
+"${hallmpi[@]}" launch doctor
+# With `exec`, a signal to this script reaches hallmpi.
+exec "${hallmpi[@]}" launch "${@:-inputs/na07_paper.toml}"

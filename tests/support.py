@@ -11,7 +11,10 @@ import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
+
 from hallmpi.report.export import write_csv
+from hallmpi.storage.hdf5 import h5py
 from hallmpi.storage.reader import read_run
 
 ROOT = Path(__file__).parent.parent
@@ -95,10 +98,10 @@ def kill(process):
     process.communicate()
 
 
-def finish(process):
+def finish(process, timeout=240):
     """Wait for the end. The time-out only turns a hang into a failure."""
     try:
-        stdout, stderr = process.communicate(timeout=240)
+        stdout, stderr = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
         kill(process)
         raise
@@ -124,3 +127,10 @@ def exported(path):
     stream = io.StringIO()
     write_csv(read_run(Path(path)), stream)
     return list(csv.DictReader(io.StringIO(stream.getvalue())))
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    return {name: np.asarray(value).tobytes() for name, value in found.items() if name != "results/revision"}

@@ -8,23 +8,15 @@ import subprocess
 import sys
 
 import h5py
-import numpy as np
 import oracles
 import pytest
-from support import ENVIRONMENT, QUICK, ROOT, exported, long_input, run, write
+from support import ENVIRONMENT, QUICK, ROOT, datasets, exported, long_input, run, write
 
 import hallmpi
 from hallmpi.cli import main
 
 K_RESOLVED = "\n[output]\nk_resolved = true\nk_mesh = 24\n"
 ODD_TEXT = '=cmd|"x"/../$HOME$ \\ ü 温度'
-
-
-def datasets(path):
-    found = {}
-    with h5py.File(path) as file:
-        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
-    return {name: np.asarray(value).tobytes() for name, value in found.items() if name != "results/revision"}
 
 
 def test_one_two_and_five_ranks_write_the_same_bits(folder):

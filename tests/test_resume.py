@@ -20,14 +20,13 @@ SHORT, LONG = 40_000, 300_000
 SHORT_ROUNDS = "from hallmpi.methods.dmft import monte_carlo; monte_carlo.ROUND_SECONDS = 0.01\n"
 KILL_IN_WRITE = """
 import itertools, os, signal
-from hallmpi.storage import writer
-count, real = itertools.count(1), writer._Sink.write
-def write(self, data):
+count, real = itertools.count(1), os.pwrite
+def pwrite(descriptor, data, offset):
     if next(count) == {}:
-        real(self, memoryview(data).cast("B")[:7])
+        real(descriptor, data[: len(data) // 2], offset)
         os.kill(os.getpid(), signal.SIGKILL)
-    return real(self, data)
-writer._Sink.write = write
+    return real(descriptor, data, offset)
+os.pwrite = pwrite
 """
 KILL_IN_PARALLEL_WRITE = """
 import os, signal
@@ -66,7 +65,7 @@ def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroke
         time.sleep(chance.uniform(0, 0.9))
         kill(process)
     else:
-        patch = KILL_IN_WRITE.format(chance.randint(1, 500)) if seed else KILL_IN_PARALLEL_WRITE
+        patch = KILL_IN_WRITE.format(chance.randint(1, 6)) if seed else KILL_IN_PARALLEL_WRITE
         assert finish(start("in.toml", ranks=before, patch=SHORT_ROUNDS + patch)).returncode != 0
     run("in.toml", ranks=after)
     assert contents("in.h5") == unbroken[SHORT]

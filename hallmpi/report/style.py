@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..storage.workspace import writing
+from ..storage.files import writing
 from ..text import printable
 
 # Okabe and Ito's colours, which stay distinct with colour blindness; markers repeat the distinction.

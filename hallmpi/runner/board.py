@@ -8,34 +8,33 @@ from __future__ import annotations
 import contextlib
 import time
 
-from ..errors import InputError
 from ..storage.workspace import Workspace
 from .progress import Progress
 from .stopping import Alarm
-
-STOP = "stop"
 
 
 class Board:
     def __init__(self, workspace: Workspace, alarm: Alarm, progress: Progress, team: int, teams: int) -> None:
         self.workspace, self.alarm, self.progress, self.team, self.teams = (workspace, alarm, progress, team, teams)
-        self.stopping = False
+        self.stopping = self._order_is_due = False
         self.total = (1.0, 0)  # modelled seconds and points, over all teams
         self._own = (0.0, 0)
         self._next_look = self._next_post = 0.0
 
     def order_stop(self) -> None:
         self.stopping = True
-        with contextlib.suppress(InputError):
-            self.workspace.claim(STOP)
+        self._order_is_due = not self.workspace.order_stop()
 
     def should_stop(self, look: bool = True) -> bool:
         """Only leaders `look` for the order of others, which keeps the load on the file system low."""
         if not self.stopping and self.alarm.reason:
             self.order_stop()
-        if look and not self.stopping and time.monotonic() > self._next_look:
+        if time.monotonic() > self._next_look:
             self._next_look = time.monotonic() + 0.2 + self.teams / 200
-            self.stopping = self.workspace.is_claimed(STOP)
+            if self._order_is_due:
+                self.order_stop()
+            if look and not self.stopping:
+                self.stopping = self.workspace.stop_is_ordered()
         return self.stopping
 
     def post(self, seconds: float, points: int, force: bool = False) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..methods.cost import Cost, point_cost, zone_cost
 
 BATCH_SECONDS = 0.05
 MOST_BATCHES = 2000
+CANDIDATES = 4  # teams that may try to claim one task
 
 
 class Task(NamedTuple):
@@ -58,14 +60,38 @@ def _sizes(costs: Sequence[Cost], teams: int, ranks: int) -> list[int]:
     return sizes
 
 
-def duration(costs: Sequence[Cost], sizes: Sequence[int]) -> float:
-    """Simulate the teams: each starts on its own task, then takes the next one that is free."""
-    clocks = [(cost.seconds(size), size) for cost, size in zip(costs, sizes, strict=False)]
+def _simulate(costs: Sequence[Cost], sizes: Sequence[int]) -> tuple[float, list[int]]:
+    """Each team starts on its own task, then takes the next that is free. Return the time, and each task's team."""
+    clocks = [(cost.seconds(size), size, team) for team, (cost, size) in enumerate(zip(costs, sizes, strict=False))]
+    owners = list(range(len(clocks)))
     heapq.heapify(clocks)
     for cost in costs[len(sizes) :]:
-        clock, size = clocks[0]
-        heapq.heapreplace(clocks, (clock + cost.seconds(size), size))
-    return max(clocks, default=(0.0, 0))[0]
+        clock, size, team = clocks[0]
+        heapq.heapreplace(clocks, (clock + cost.seconds(size), size, team))
+        owners.append(team)
+    return max(clocks, default=(0.0,))[0], owners
+
+
+def duration(costs: Sequence[Cost], sizes: Sequence[int]) -> float:
+    return _simulate(costs, sizes)[0]
+
+
+def queues_for(costs: Sequence[Cost], sizes: Sequence[int]) -> list[list[int]]:
+    """Return the tasks that each team tries to claim, in order.
+
+    A claim is a file operation, so not every team may try every task. A task is offered to the team that the
+    model expects to take it, and to a few deputies, who step in where the model is wrong.
+    """
+    teams, owners = len(sizes), _simulate(costs, sizes)[1]
+    queues: list[list[int]] = [[] for _ in sizes]
+    deputies = itertools.cycle(range(teams))
+    for task, owner in enumerate(owners):
+        candidates = {owner}
+        while task >= teams and len(candidates) < min(CANDIDATES, teams):
+            candidates.add(next(deputies))
+        for team in candidates:
+            queues[team].append(task)
+    return queues
 
 
 def team_sizes(costs: Sequence[Cost], ranks: int) -> list[int]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
+from .. import processes
 from ..text import printable
 
 LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun", "hydra", "srun")
@@ -16,13 +17,11 @@ LINE_SECONDS = (2.0, 60.0)
 
 def _on_terminal() -> bool:
     """A launcher pipes our standard error, so look at where the launcher's own goes."""
-    answer, pid = sys.stderr.isatty(), os.getppid()
-    try:
-        while any(name in Path(f"/proc/{pid}/comm").read_text() for name in LAUNCHERS):
-            answer = os.readlink(f"/proc/{pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
-            pid = int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
-    except OSError:
-        pass
+    answer, parent = sys.stderr.isatty(), processes.find(os.getppid())
+    with contextlib.suppress(OSError):
+        while parent and any(name in parent.name for name in LAUNCHERS):
+            answer = os.readlink(f"/proc/{parent.pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
+            parent = processes.find(parent.parent)
     return answer
 
 

@@ -15,7 +15,7 @@ from ..lattice.band import Band
 from ..methods.asymptotes import METHODS as CLOSED_FORMS
 from ..model import OK, PENDING, Result
 from ..storage.layout import Run
-from ..storage.reader import read_state
+from ..storage.reader import Damaged, read_state
 
 # These say when to stop, and so may change. Any other key changes what is being computed.
 GOALS = ("target_error", "max_iterations", "max_sweeps")
@@ -66,7 +66,7 @@ def _damage(entry: Entry, needs_state: bool) -> str | None:
     try:
         if needs_state and entry.method == "dmft":
             read_state(entry)
-    except InputError as error:
+    except Damaged as error:
         return str(error)
     return None
 

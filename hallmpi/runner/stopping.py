@@ -36,6 +36,9 @@ def allocation_seconds() -> float:
         return int(end) - time.time()
     if not job:
         return math.inf
+    # The last task of an array has the number of the whole array, for which squeue lists every task.
+    if "SLURM_ARRAY_TASK_ID" in os.environ:
+        job = f"{os.environ.get('SLURM_ARRAY_JOB_ID', job)}_{os.environ['SLURM_ARRAY_TASK_ID']}"
     try:  # SLURM before 23.02 does not set the variable
         answer = subprocess.run(["squeue", "-h", "-j", job, "-o", "%L"], capture_output=True, text=True, timeout=10)
         return min(map(parse_duration, answer.stdout.split()))

@@ -24,9 +24,9 @@ BUFFER_BYTES = 2**24
 class Journal:
     """A leader's checkpoints. Each holds only what is new, so their cost does not grow with the scan."""
 
-    def __init__(self, board: Board, header: Run, token: str, interval: float) -> None:
+    def __init__(self, board: Board, header: Run, interval: float) -> None:
         self.workspace, self.header, self.interval = board.workspace, header, interval
-        self.name = f"{token}-{board.team}"
+        self.name = f"{board.workspace.attempt}-{board.team}"
         self.paths: list[Path] = []
         self._finished: list[Entry] = []
         self._bytes, self._due = 0, time.monotonic() + interval
@@ -62,16 +62,16 @@ class Worker:
             self.board.repost()
         return self.board.should_stop(self.team.leads)
 
-    def work_through(self, tasks: Sequence[Task]) -> None:
-        """Start on this team's own task, then take those that no other team has claimed."""
-        unclaimed = iter(range(self.board.teams, len(tasks)))
+    def work_through(self, tasks: Sequence[Task], queue: Sequence[int]) -> None:
+        """Start on the first task of the queue, which is this team's alone, then take those that are still free."""
+        rest = iter(queue[1:])
 
-        def next_task() -> int:
+        def next_task() -> int | None:
             alone = self.board.teams == 1
-            return next((i for i in unclaimed if alone or self.board.workspace.claim(f"task.{i}")), len(tasks))
+            return next((i for i in rest if alone or self.board.workspace.claim(f"task.{i}")), None)
 
-        index = self.board.team
-        while index < len(tasks):
+        index: int | None = queue[0]
+        while index is not None:
             for entry in tasks[index].entries:
                 self._compute(entry, tasks[index].cost.seconds() / len(tasks[index].entries))
             index = self.team.lead(next_task)

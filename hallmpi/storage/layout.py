@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from ..config.units import BOLTZMANN, ELECTRON_VOLTS
 from ..entry import Entry, Settings
 from ..lattice.band import Band
-from ..model import Dmft, Numerics
+from ..model import PENDING, Dmft, Numerics
 
 FORMAT, FORMAT_VERSION = "hallmpi", 1
+PUBLISHED = "hdf5_driver"  # the attribute that only a finished output has
 # Numeric columns, with the power of the energy unit that each carries.
 COORDINATES = {"U": 1, "n": 0, "T": 1}
 COUNTS = ("iterations", "sweeps", "mesh", "sigma_mesh")
@@ -35,7 +37,10 @@ STATE_TYPES = {"floats": np.float64, "integers": np.int64, "spins": np.int8}
 
 @dataclass
 class Run:
-    """The table of a file. Checkpoints belong to the output whose `lineage` they carry."""
+    """The table of a file. Checkpoints belong to the output whose `lineage` they carry.
+
+    `merged` lists the journals whose work is in `entries`, and `unusable` the damaged and the foreign ones.
+    """
 
     title: str
     input_text: str
@@ -43,6 +48,8 @@ class Run:
     lineage: str
     entries: list[Entry]
     notes: list[str] = field(default_factory=list)
+    merged: list[Path] = field(default_factory=list)
+    unusable: list[Path] = field(default_factory=list)
 
 
 def unit_name(unit: str, power: int) -> str:
@@ -90,6 +97,19 @@ def settings_to_json(settings: Settings) -> str:
     return json.dumps(
         vars(settings) | {"band": band, "numerics": asdict(settings.numerics), "dmft": asdict(settings.dmft)}
     )
+
+
+def settings_texts(entries: Sequence[Entry]) -> list[str]:
+    """Return each entry's settings as JSON. Many entries share one object, which is converted once."""
+    distinct = {id(entry.settings): entry.settings for entry in entries}
+    texts = {key: settings_to_json(settings) for key, settings in distinct.items()}
+    return [texts[id(entry.settings)] for entry in entries]
+
+
+def summary(run: Run) -> tuple:
+    """Return a value that changes whenever a run would be written differently."""
+    rows = [(e.key, e.result.status, None if e.result.status == PENDING else e.source) for e in run.entries]
+    return run.title, run.input_text, run.unit, rows, settings_texts(run.entries)
 
 
 def settings_from_json(text: str) -> Settings:

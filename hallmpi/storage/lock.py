@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import contextlib
 import os
-import shutil
 import socket
 import threading
 import time
 from pathlib import Path
 
+from .. import processes
 from ..errors import InputError
-from .workspace import Workspace, create_exclusively, writing
+from . import files
+from .workspace import Workspace
 
 HEARTBEAT_SECONDS = 1.0
 SILENCE_SECONDS = 15.0
@@ -24,32 +25,39 @@ GRACE_SECONDS = 3.0
 
 
 def _machine() -> str:
-    """Name the set of processes among which a process number means something."""
+    """Name the set of processes among which a process number means something.
+
+    Host names may repeat, and the first PID namespace has the same number on every Linux machine; the boot id
+    has neither fault. The processes of another user may be hidden from us.
+    """
     try:
-        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{socket.gethostname()} {boot} {os.readlink('/proc/self/ns/pid')} {os.getuid()}"
     except OSError:
         return ""
 
 
 def _birth(pid: str) -> str:
-    """Return the start time of a living process, which tells it from a later one of the same number."""
-    try:
-        state, *fields = Path("/proc", pid, "stat").read_text().rpartition(")")[2].split()
-    except (OSError, ValueError):
-        return ""
-    return "" if state in "ZX" else fields[18]
+    process = processes.find(int(pid)) if pid.isdigit() else None
+    return process.birth if process else ""
+
+
+def _look_at(path: Path) -> tuple[int, str]:
+    """Return the time of the last heartbeat, and the owner."""
+    with path.open(errors="replace") as file:  # opening makes NFS refresh the time
+        return os.fstat(file.fileno()).st_mtime_ns, file.read()
 
 
 def _is_held(path: Path) -> bool:
     start, beats = time.monotonic(), set()
     while True:
         try:
-            with path.open() as file:  # opening makes NFS refresh the time
-                beats.add(os.fstat(file.fileno()).st_mtime_ns)
-                machine, pid, birth = [*file.read().split("\n"), "", ""][:3]
+            beat, owner = files.patiently(lambda: _look_at(path))
         except FileNotFoundError:
             return False
-        waited, local = time.monotonic() - start, bool(birth) and machine == _machine()
+        beats.add(beat)
+        machine, pid, birth = [*owner.split("\n"), "", ""][:3]
+        waited, local = time.monotonic() - start, bool(birth and machine) and machine == _machine()
         if local and _birth(pid) != birth:
             return False
         if waited > GRACE_SECONDS and (local or len(beats) > 2):
@@ -62,24 +70,33 @@ def _is_held(path: Path) -> bool:
 class Lock:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self._done = workspace, threading.Event()
-        with writing(workspace.output):
-            while True:
-                workspace.folder.mkdir(exist_ok=True)
-                newest = self._newest()
-                if newest and _is_held(self._path(newest)):
-                    raise self._busy()
-                workspace.folder.mkdir(exist_ok=True)
-                self.number, pid = newest + 1, str(os.getpid())
-                with writing(workspace.output, self._path(self.number)):
-                    if create_exclusively(self._path(self.number), f"{_machine()}\n{pid}\n{_birth(pid)}"):
-                        break
+        with files.writing(workspace.output):
+            while not files.patiently(self._take):
+                pass
         threading.Thread(target=self._beat, daemon=True).start()
+
+    def _take(self) -> bool:
+        """Return False if another job was quicker."""
+        newest = self._newest()
+        if newest and _is_held(self._path(newest)):
+            raise self._busy()
+        self.number, pid = newest + 1, str(os.getpid())
+        files.make_folder(self.workspace.folder)
+        if not files.create_exclusively(self._path(self.number)):
+            return False
+        try:
+            self._path(self.number).write_text(f"{_machine()}\n{pid}\n{_birth(pid)}")
+        except OSError:
+            files.discard(self._path(self.number))
+            raise
+        return True
 
     def _path(self, number: int) -> Path:
         return self.workspace.folder / f"lock.{number}"
 
     def _newest(self) -> int:
-        suffixes = (path.suffix[1:] for path in self.workspace.folder.glob("lock.*"))
+        names = files.names_in(self.workspace.folder)
+        suffixes = (name.removeprefix("lock.") for name in names if name.startswith("lock."))
         return max((int(suffix) for suffix in suffixes if suffix.isdigit()), default=0)
 
     def _busy(self) -> InputError:
@@ -101,9 +118,10 @@ class Lock:
     def release(self) -> None:
         """Give up the lock, and remove the workspace unless it holds checkpoints."""
         self._done.set()
-        if self._newest() == self.number:
-            shutil.rmtree(self.workspace.scratch, ignore_errors=True)
-            with contextlib.suppress(OSError):
+        # What a failure leaves here does no harm, and the next run clears it.
+        with contextlib.suppress(OSError, InputError):
+            if self._newest() == self.number:
+                self.workspace.remove_scratch()
                 for number in range(1, self.number + 1):
-                    self._path(number).unlink(missing_ok=True)
+                    files.discard(self._path(number))
                 self.workspace.folder.rmdir()

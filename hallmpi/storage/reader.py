@@ -3,50 +3,77 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import stat
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..entry import Entry
 from ..errors import InputError
 from ..model import Data, Result
-from . import layout
+from . import files, layout
+from .hdf5 import DAMAGE, READ_BYTES, SIGNATURE, Source, h5py
 from .layout import Run
 from .workspace import Workspace
 
-DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError)
+
+class Damaged(InputError):
+    """The file system gave us the file, and what it holds is of no use. A failure to read it is never this."""
 
 
 def text_of(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def _check_format(path: Path, file: h5py.File) -> None:
+    if text_of(file.attrs.get("format", "")) != layout.FORMAT:
+        raise Damaged(f"{path}: this HDF5 file was not written by hallmpi.")
+    if file.attrs["format_version"] > layout.FORMAT_VERSION:
+        raise Damaged(
+            f"{path}: its format {file.attrs['format_version']} is newer than this hallmpi's "
+            f"({layout.FORMAT_VERSION}). Upgrade hallmpi."
+        )
+
+
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
-    """Open one of our files. Through a Python stream HDF5 takes no locks, which some file systems lack."""
-    if not path.is_file():
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'there is no such file'}.")
-    try:
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            if text_of(file.attrs.get("format", "")) != layout.FORMAT:
-                raise InputError(f"{path}: this HDF5 file was not written by hallmpi.")
-            if file.attrs["format_version"] > layout.FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: its format {file.attrs['format_version']} is newer than this hallmpi's "
-                    f"({layout.FORMAT_VERSION}). Upgrade hallmpi."
-                )
-            yield file
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    except DAMAGE as error:
-        kind = "is truncated or damaged" if h5py.is_hdf5(path) else "is not a hallmpi results file"
-        raise InputError(f"{path}: the file {kind} ({error}).") from None
+    """Open one of our files. Raise Damaged if it is at fault, and a plain InputError if the file system is."""
+    found = files.status(path)
+    if not (found and stat.S_ISREG(found.st_mode)):
+        raise InputError(
+            f"{path}: {'this is a folder' if found and stat.S_ISDIR(found.st_mode) else 'there is no such file'}."
+        )
+    with (
+        files.reading(path),
+        files.patiently(lambda: Source(path)) as source,
+        io.BufferedReader(source, READ_BYTES) as stream,
+    ):
+        is_hdf5 = stream.peek().startswith(SIGNATURE)
+        try:
+            with h5py.File(stream, "r") as file:
+                _check_format(path, file)
+                yield file
+        except InputError:
+            raise
+        except DAMAGE as error:
+            kind = "is truncated or damaged" if is_hdf5 else "is not a hallmpi results file"
+            raise Damaged(f"{path}: the file {kind} ({error}).") from None
+        finally:
+            if source.failure:
+                raise source.failure
+
+
+def is_published(path: Path, input_text: str) -> bool:
+    """Whether a job has written this file as the finished output of this input."""
+    if not files.status(path):
+        return False
+    with contextlib.suppress(Damaged), opened(path) as file:
+        return layout.PUBLISHED in file.attrs and text_of(file["input"][()]) == input_text
+    return False
 
 
 def read_file(path: Path) -> Run:
@@ -80,27 +107,60 @@ def read_file(path: Path) -> Run:
         return Run(title, text_of(file["input"][()]), unit, lineage, entries)
 
 
-def read_run(path: Path, known: tuple[Path, ...] = ()) -> Run:
-    """Return the table of an output, brought up to date by the checkpoints beside it."""
+def _check_whole(path: Path) -> None:
+    """Read every array of a file, so that damage shows before the file replaces older work."""
+    with opened(path) as file:
+        file.visititems(lambda name, item: None if isinstance(item, h5py.Group) else _read_and_forget(item))
+        for group in file.get("checkpoint", {}).values():
+            _state_in(group, f"{path}: a checkpoint")
+
+
+def _read_and_forget(dataset: h5py.Dataset) -> None:
+    dataset[()], dict(dataset.attrs)
+
+
+def _read_journal(journal: Path, lineage: str, thorough: bool) -> list[Entry] | None:
+    """Return None if the journal is gone, as when a running job has just merged it."""
+    try:
+        part = read_file(journal)
+        if thorough:
+            _check_whole(journal)
+    except InputError as error:
+        if isinstance(error, Damaged) or files.status(journal):
+            raise
+        return None
+    if part.lineage != lineage:
+        raise Damaged(f"{journal}: it belongs to an output that was deleted or replaced.")
+    return part.entries
+
+
+def read_run(path: Path, known: tuple[Path, ...] = (), thorough: bool = False) -> Run:
+    """Return the table of an output, brought up to date by the checkpoints beside it.
+
+    `known` names checkpoints that a listing may not show yet. `thorough` also checks their arrays.
+    """
     journals = sorted({*Workspace(path).journals(), *known})
     run = read_file(path)
-    rows = {entry.key: row for row, entry in enumerate(run.entries)}
+    latest = {entry.key: entry for entry in run.entries}
     for journal in journals:
         try:
-            part = read_file(journal)
-        except InputError as error:
-            # A running job may have just merged it.
-            run.notes += [f"a checkpoint is skipped, and its work will be redone: {error}"] * journal.exists()
+            entries = _read_journal(journal, run.lineage, thorough)
+        except Damaged as error:
+            run.unusable.append(journal)
+            run.notes.append(f"a checkpoint is skipped: {error}")
             continue
-        for entry in part.entries if part.lineage == run.lineage else ():
-            if entry.key in rows and entry.revision > run.entries[rows[entry.key]].revision:
-                run.entries[rows[entry.key]] = entry
+        run.merged += [journal] * (entries is not None)
+        for entry in entries or ():
+            if entry.key not in latest or entry.revision > latest[entry.key].revision:
+                latest[entry.key] = entry
+    run.entries = [latest.pop(entry.key, entry) for entry in run.entries]
+    run.entries += latest.values()
     return run
 
 
 def relocated(entry: Entry, output: Path) -> Entry:
     """Return the entry as `output` holds it now; a later run may have moved its row."""
-    if entry.source and entry.source[0].exists():
+    if entry.source and files.status(entry.source[0]):
         with opened(entry.source[0]) as file:
             table, row = file["results"], entry.source[1]
             if row < len(table["U"]):
@@ -136,19 +196,21 @@ def read_arrays(entry: Entry, skip: str | None = None) -> dict[str, Data]:
 
 
 def read_state(entry: Entry) -> dict[str, np.ndarray]:
-    """Return the state that a DMFT point goes on from, or nothing. Raise InputError if it is damaged."""
+    """Return the state that a DMFT point goes on from, or nothing."""
     if not entry.source:
         return {}
     with opened(entry.source[0]) as file:
         group = file.get(layout.group_name("checkpoint", entry.source[1]))
-        if group is None:
-            return {}
-        sections = {name: np.asarray(group[name][()], kind) for name, kind in layout.STATE_TYPES.items()}
-        if not np.isfinite(sections["floats"]).all():
-            raise InputError(f"the checkpoint of {entry} holds NaN or infinity")
-        if checksum(sections) != group.attrs["crc32"]:
-            raise InputError(f"the checkpoint of {entry} fails its checksum")
-        return layout.unflatten_state(text_of(group["index"][()]), sections)
+        return {} if group is None else _state_in(group, f"the checkpoint of {entry}")
+
+
+def _state_in(group: h5py.Group, subject: str) -> dict[str, np.ndarray]:
+    sections = {name: np.asarray(group[name][()], kind) for name, kind in layout.STATE_TYPES.items()}
+    if not np.isfinite(sections["floats"]).all():
+        raise Damaged(f"{subject} holds NaN or infinity")
+    if checksum(sections) != group.attrs["crc32"]:
+        raise Damaged(f"{subject} fails its checksum")
+    return layout.unflatten_state(text_of(group["index"][()]), sections)
 
 
 def checksum(sections: dict[str, np.ndarray]) -> int:

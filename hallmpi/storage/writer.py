@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-import errno
 import functools
 import importlib.metadata
-import io
 import itertools
 import os
 import platform
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from ..entry import Entry
 from ..version import __version__
-from . import layout
+from . import files, layout
+from .hdf5 import DAMAGE, Sink, h5py
 from .layout import Run
-from .reader import DAMAGE, checksum, opened
-from .workspace import writing
+from .reader import checksum, opened
 
 
 class Reservation(NamedTuple):
@@ -34,45 +31,24 @@ class Reservation(NamedTuple):
     power: int
 
 
-class _Sink(io.FileIO):
-    """A file that hides a failed write from HDF5, which cannot close cleanly after one."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        view = memoryview(data).cast("B")
-        written = 0
-        try:
-            while written < len(view) and not self.failure:
-                written += super().write(view[written:]) or 0
-        except OSError as error:
-            self.failure = error
-        return len(view)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return 0
-
-
 @contextlib.contextmanager
-def _created(path: Path) -> Iterator[h5py.File]:
-    with _Sink(path, "w+") as sink:
+def edited(path: Path, mode: str) -> Iterator[h5py.File]:
+    """Create a file (`mode` "w") or change one ("r+"). It is on the disk afterwards, or else OSError is raised."""
+    with Sink(path, "w+" if mode == "w" else mode) as sink:
         try:
-            with h5py.File(sink, "w") as file:
+            with h5py.File(sink, mode) as file:
                 yield file
         except DAMAGE:
             if not sink.failure:
                 raise
+        sink.flush()
         if sink.failure:
             raise sink.failure
         try:
             # Reserved datasets are holes so far; a full disk must show now, not in a parallel write.
             os.posix_fallocate(sink.fileno(), 0, os.fstat(sink.fileno()).st_size)
         except (OSError, AttributeError) as error:
-            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            if getattr(error, "errno", None) in files.FULL:
                 raise
         os.fsync(sink.fileno())
 
@@ -101,12 +77,11 @@ def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: type) 
 
 
 def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
-    distinct = {id(entry.settings): entry.settings for entry in run.entries}
-    texts = {key: layout.settings_to_json(settings) for key, settings in distinct.items()}
-    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts.values()))}
+    texts = layout.settings_texts(run.entries)
+    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
     file["settings"] = fixed_text(list(numbers))
     table = file.create_group("results")
-    table["settings"] = np.array([numbers[texts[id(entry.settings)]] for entry in run.entries], np.int32)
+    table["settings"] = np.array([numbers[text] for text in texts], np.int32)
     table["revision"] = np.array([entry.revision for entry in run.entries], np.int64)
     for name, words in layout.text_columns(run.entries).items():
         table[name] = fixed_text(words)
@@ -136,29 +111,41 @@ def _copy_arrays(file: h5py.File, entries: Sequence[Entry]) -> None:
                     source.copy(layout.group_name(section, old), file, layout.group_name(section, new))
 
 
+def _write_file(
+    file: h5py.File, run: Run, reservations: Sequence[Reservation] | None, attributes: dict[str, str]
+) -> list[Reservation]:
+    texts = {"format": layout.FORMAT, "title": run.title, "energy_unit": run.unit, "lineage": run.lineage}
+    texts |= {f"{name}_version": version for name, version in versions().items()} | attributes
+    for name, text in texts.items():
+        file.attrs[name] = fixed_text(text)
+    file.attrs["format_version"] = layout.FORMAT_VERSION
+    file["input"] = fixed_text(run.input_text)
+    _write_table(file, run, reservations is not None)
+    _copy_arrays(file, run.entries)
+    for row, entry in enumerate(run.entries):
+        _write_arrays(file, row, entry, run.unit)
+    missing = [reservation for reservation in reservations or () if reservation.name not in file]
+    for name, shape, dtype, power in missing:
+        _label(_reserve(file, name, shape, dtype), run.unit, power)
+    return missing
+
+
 def write_draft(
-    draft: Path, run: Run, reservations: Sequence[Reservation] | None = None, notes: dict[str, str] | None = None
+    draft: Path, run: Run, reservations: Sequence[Reservation] | None = None, attributes: dict[str, str] | None = None
 ) -> list[Reservation]:
     """Write a run. With `reservations`, those that it lacks and the numeric columns are left to be filled."""
-    with _created(draft) as file:
-        attributes = {"format": layout.FORMAT, "title": run.title, "energy_unit": run.unit, "lineage": run.lineage}
-        attributes |= {f"{name}_version": version for name, version in versions().items()} | (notes or {})
-        for name, text in attributes.items():
-            file.attrs[name] = fixed_text(text)
-        file.attrs["format_version"] = layout.FORMAT_VERSION
-        file["input"] = fixed_text(run.input_text)
-        _write_table(file, run, reservations is not None)
-        _copy_arrays(file, run.entries)
-        for row, entry in enumerate(run.entries):
-            _write_arrays(file, row, entry, run.unit)
-        missing = [reservation for reservation in reservations or () if reservation.name not in file]
-        for name, shape, dtype, power in missing:
-            _label(_reserve(file, name, shape, dtype), run.unit, power)
-    return missing
+
+    def write() -> list[Reservation]:
+        with edited(draft, "w") as file:
+            missing = _write_file(file, run, reservations, attributes or {})
+        return missing
+
+    # After a failed write or sync nobody knows what the file holds, so a retry starts from nothing.
+    return files.patiently(write)
 
 
 def write_run(target: Path, draft: Path, run: Run) -> None:
     """Replace `target` with this run, from one process."""
-    with writing(target, draft):
+    with files.writing(target, draft):
         write_draft(draft, run)
-        draft.replace(target)
+        files.put_in_place(draft, target)

@@ -1,0 +1,115 @@
+"""h5py, and the streams through which it reads and writes our files.
+
+Through a Python stream HDF5 takes no locks, which some file systems lack. The streams also remember a failure
+of the file system, which HDF5 would report as damage, or as a dataset that is not there.
+"""
+
+from __future__ import annotations
+
+import bisect
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .. import launcher
+from .files import patiently
+
+# A parallel h5py starts MPI as it is imported.
+with launcher.hidden_from_a_lone_process():
+    import h5py
+
+__all__ = ["DAMAGE", "READ_BYTES", "SIGNATURE", "Sink", "Source", "h5py"]
+
+T = TypeVar("T")
+
+DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError)
+READ_BYTES, WRITE_BYTES = 2**16, 2**22
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class Source(io.FileIO):
+    """A file that repeats a failed read, and remembers one that keeps failing."""
+
+    failure: OSError | None = None
+
+    def _watched(self, operation: Callable[..., T], *arguments: Any) -> T:
+        if self.failure:
+            raise self.failure
+        try:
+            return patiently(lambda: operation(*arguments))
+        except OSError as error:
+            self.failure = error
+            raise
+
+    def readinto(self, buffer: Any) -> int | None:
+        offset = self.tell()
+        count = self._watched(os.preadv, self.fileno(), [buffer], offset)
+        self.seek(offset + count)
+        return count
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        # Only the end of the file is a question to the server. Any other seek fails on a damaged address alone.
+        return self._watched(super().seek, offset, whence) if whence == io.SEEK_END else super().seek(offset, whence)
+
+
+def _joined(pieces: list[tuple[int, bytes]]) -> list[tuple[int, bytearray]]:
+    """Join the writes, each an offset and its data, that touch or overlap. A later one wins."""
+    spans: list[list[int]] = []
+    for offset, data in sorted(pieces, key=lambda piece: piece[0]):
+        if not spans or offset > spans[-1][1]:
+            spans.append([offset, offset])
+        spans[-1][1] = max(spans[-1][1], offset + len(data))
+    runs = [(start, bytearray(end - start)) for start, end in spans]
+    for offset, data in pieces:
+        start, run = runs[bisect.bisect(runs, offset, key=lambda run: run[0]) - 1]
+        run[offset - start : offset - start + len(data)] = data
+    return runs
+
+
+class Sink(Source):
+    """A file that hides a failed write from HDF5, which cannot close cleanly after one.
+
+    HDF5 makes several small writes for each dataset. They wait here, and reach the disk as a few large ones.
+    """
+
+    def __init__(self, path: Path, mode: str) -> None:
+        self._waiting: list[tuple[int, bytes]] = []
+        self._waiting_bytes = 0
+        super().__init__(path, mode)
+
+    def write(self, data: Any) -> int:
+        piece = bytes(data)
+        self._waiting.append((self.seek(len(piece), io.SEEK_CUR) - len(piece), piece))
+        self._waiting_bytes += len(piece)
+        if self._waiting_bytes > WRITE_BYTES:
+            self.flush()
+        return len(piece)
+
+    def flush(self) -> None:
+        runs, self._waiting, self._waiting_bytes = _joined(self._waiting), [], 0
+        try:
+            for offset, run in runs:
+                written = 0
+                while written < len(run) and not self.failure:
+                    written += os.pwrite(self.fileno(), memoryview(run)[written:], offset + written)
+        except OSError as error:
+            self.failure = error
+
+    def readinto(self, buffer: Any) -> int | None:
+        self.flush()
+        return super().readinto(buffer)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END:
+            self.flush()
+        return super().seek(offset, whence)
+
+    def truncate(self, size: int | None = None) -> int:
+        self.flush()
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
