@@ -4,7 +4,7 @@ INPUT ?= inputs/na07.toml
 PYTHON_IN_VENV = $(VENV)/bin/python
 MPI = scripts/mpirun.sh $(VENV)
 
-.PHONY: run install test lint validate paper bench test-slurm test-packaging clean
+.PHONY: run install test lint validate paper bench test-faults test-slurm test-hosts test-lowest test-packaging clean
 
 run: install
 	$(MPI) $(RANKS) -m hallmpi $(INPUT)
@@ -17,7 +17,7 @@ $(VENV)/installed: pyproject.toml setup.py scripts/install.sh $(wildcard cython_
 test: install
 	$(MPI) 2 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
 	$(MPI) 3 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
-	$(PYTHON_IN_VENV) -m pytest -q --ignore tests/mpi
+	$(PYTHON_IN_VENV) -m pytest -q -n 2 --dist loadfile --ignore tests/mpi
 
 lint: install
 	$(PYTHON_IN_VENV) -m ruff check .
@@ -43,8 +43,18 @@ bench: install .venv-alps/installed
 	.venv-alps/bin/pip install --quiet pyalps
 	touch $@
 
+test-faults: install
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/sweep tests/test_resume.py
+
 test-slurm: install
-	$(PYTHON_IN_VENV) -m pytest -q -m slurm tests/test_slurm.py
+	ROUTE=wheels $(MAKE) install VENV=.venv-wheels
+	for venv in $(sort $(VENV) .venv-wheels); do $$venv/bin/python -m pytest -q -m slurm tests/test_slurm.py || exit; done
+
+test-hosts: install
+	$(PYTHON_IN_VENV) -m pytest -q -m hosts tests/test_hosts.py
+
+test-lowest:
+	scripts/test_lowest.sh .venv-lowest
 
 test-packaging: install
 	$(PYTHON_IN_VENV) -m pytest -q -m slow tests/test_packaging.py

@@ -34,8 +34,8 @@ if [ -f "$venv/route" ] && [ "$(cat "$venv/route")" != "$route" ]; then rm -rf "
 [ -x "$venv/bin/pip" ] || "${PYTHON:-python3}" -m venv "$venv"
 echo "$route" >"$venv/route"
 pip=("$venv/bin/python" -m pip --quiet --disable-pip-version-check)
-"${pip[@]}" install --upgrade pip "setuptools>=77"
-"${pip[@]}" install wheel "Cython>=3" "numpy>=2" scipy pkgconfig
+"${pip[@]}" install --upgrade pip "setuptools>=77.0.3"
+"${pip[@]}" install wheel "Cython>=3.3" "numpy>=2" scipy pkgconfig
 
 if [ "$route" = wheels ]; then
     "${pip[@]}" install mpich

@@ -20,6 +20,8 @@ from hallmpi.storage.reader import read_run
 ROOT = Path(__file__).parent.parent
 # Taken before h5py starts MPI in this process, whose variables would confuse a child's launcher.
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith(("PMI", "OMPI_MCA_ess", "SLURM_"))}
+# Tests run side by side, so Open MPI must not bind each job's first rank to the first core.
+ENVIRONMENT |= {"OMPI_MCA_hwloc_base_binding_policy": "none", "OMPI_MCA_mpi_yield_when_idle": "1"}
 
 QUICK = """
 title = "quick"
@@ -32,6 +34,7 @@ U = [2, 8]
 n = 1.54
 T = 1
 """
+FREE = "lattice = {t = -1}\n[[scan]]\nmethods = 'free'\nn = 1.54\nT = 1\n"
 
 
 def long_input(sweeps, interval=0.05):

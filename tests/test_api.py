@@ -1,8 +1,9 @@
 import subprocess
 import sys
+import time
 
 import pytest
-from support import ENVIRONMENT, QUICK, write
+from support import ENVIRONMENT, QUICK, long_input, write
 
 import hallmpi
 
@@ -51,3 +52,10 @@ def test_bad_arguments_raise_input_error():
         hallmpi.solve("free", n=3, T=1)
     with pytest.raises(hallmpi.InputError, match="one point"):
         hallmpi.solve("free", n=[1, 1.2], T=1)
+
+
+def test_unfinished_rows_come_with_a_warning(folder, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time())))
+    with pytest.warns(RuntimeWarning, match="stopped by the time limit.*in.h5 are unfinished"):
+        results = hallmpi.run(write("in.toml", long_input(10**9)))
+    assert "running" in results["status"]

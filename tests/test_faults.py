@@ -1,16 +1,25 @@
 """Each fault ends with a clear message, without a hang, and with nothing lost."""
 
+import errno
+import io
+import itertools
 import os
 import subprocess
 import threading
+import time
 from pathlib import Path
 
 import h5py
 import pytest
-from support import QUICK, exported, kill, long_input, run, start, wait_for, write
+from hypothesis import given
+from hypothesis import strategies as st
+from support import FREE, QUICK, datasets, exported, kill, long_input, run, start, wait_for, write
 
 import hallmpi
-from hallmpi.storage import lock
+from hallmpi.runner.board import Board
+from hallmpi.runner.progress import Progress
+from hallmpi.runner.stopping import Alarm
+from hallmpi.storage import hdf5, lock
 from hallmpi.storage.workspace import Workspace
 
 NO_LOCKS = r"""
@@ -148,20 +157,120 @@ def test_one_failed_point_does_not_stop_the_scan(folder):
     assert [(row["method"], row["U"], row["hall"]) for row in rows if row["status"] != "ok"] == [("dmft", "8.0", "")]
 
 
-@pytest.mark.parametrize("variables", [("PMI_SIZE", "PMI_RANK"), ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID")])
-def test_a_launcher_from_another_mpi(folder, variables):
-    write("in.toml", QUICK)
-    # The variables appear only after MPI has started alone, as with a launcher that it does not know.
-    patch = "import os; from mpi4py import MPI; os.environ.update({{'{}': '4', '{}': '{}'}})"
-    assert "each is alone" in run("in.toml", patch=patch.format(*variables, 0), status=2).stderr
-    assert run("in.toml", patch=patch.format(*variables, 3), status=2).stderr == ""
-    assert not Path("in.h5").exists()
+def test_a_live_lock_of_another_machine_with_our_name_is_respected(folder, monkeypatch):
+    monkeypatch.setattr(lock, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.02)
+    workspace = Workspace(Path("in.h5"))
+    theirs = lock.Lock(workspace)
+    try:
+        # Their process number means nothing here, and only their boot id tells us so.
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        machine = (workspace.folder / "lock.1").read_text().split("\n")[0]
+        write(workspace.folder / "lock.1", f"{machine.replace(boot, 'another-boot')}\n999999999\n1")
+        with pytest.raises(hallmpi.InputError, match="another running job"):
+            lock.Lock(workspace)
+    finally:
+        theirs.release()
 
 
-def test_open_mpis_launcher_is_refused_before_mpich_starts(folder):
+K_RESOLVED = FREE + "[output]\nk_resolved = 'n_k'\nk_mesh = 8"
+SPOIL_SLABS = """
+import h5py, itertools
+from mpi4py import MPI
+real, count = h5py.Dataset.__setitem__, itertools.count()
+def setitem(self, where, values):
+    if not ({condition}):
+        return real(self, where, values)
+    {effect}
+h5py.Dataset.__setitem__ = setitem
+"""
+REFUSAL = 'raise OSError("Can\'t perform independent write when MPI_File_sync is required by ROMIO driver")'
+needs_mpio = pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py is serial")
+
+
+def assert_whole(path, driver):
+    hallmpi.run("in.toml", "plain.h5")
+    assert datasets(path) == datasets("plain.h5")
+    with h5py.File(path) as file:
+        assert file.attrs["hdf5_driver"] == driver
+
+
+@needs_mpio
+@pytest.mark.parametrize(
+    ("condition", "effect", "cause"),
+    [
+        ("self.file.filename.endswith('.draft')", REFUSAL, "MPI_File_sync is required"),
+        ("MPI.COMM_WORLD.rank == 1", REFUSAL, "MPI_File_sync is required"),
+        ("MPI.COMM_WORLD.rank == 1 and 'n_k' in self.name and next(count) == 2", "pass", "did not arrive"),
+    ],
+    ids=["refused", "refused on one rank", "one slab lost"],
+)
+def test_a_failed_parallel_write_falls_back_to_the_gathered_one(folder, condition, effect, cause):
+    patch = SPOIL_SLABS.format(condition=condition, effect=effect)
+    log = run(write("in.toml", K_RESOLVED), ranks=2, patch=patch).stderr
+    assert log.count(cause) == log.count("rank 0 gathered") == 1
+    assert_whole("in.h5", b"serial")
+
+
+def test_an_output_whose_slabs_never_arrive_is_not_put_in_place(folder):
+    patch = SPOIL_SLABS.format(condition="'n_k' in self.name", effect="pass")
+    assert "did not arrive" in run(write("in.toml", K_RESOLVED), ranks=2, patch=patch, status=2).stderr
+    assert "k_resolved/8/n_k" not in hallmpi.load("in.h5").arrays()
+    assert "0 of 1 points" in run("in.toml").stderr
+    assert_whole("in.h5", b"mpio" if h5py.get_config().mpi else b"serial")
+
+
+@needs_mpio
+def test_ranks_that_lose_each_other_in_mpi_io_end_the_job(folder):
     patch = """
-    import os, hallmpi.parallel
-    hallmpi.parallel.library, hallmpi.parallel.world = lambda: "MPICH 4.3.0", None
-    os.environ.update(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="0")
+    import h5py
+    from mpi4py import MPI
+    from hallmpi.storage import publish
+    publish.COLLECTIVE_SECONDS, real = 1, h5py.File.__init__
+    def init(self, *arguments, driver=None, **options):
+        if driver == "mpio" and MPI.COMM_WORLD.rank == 1:
+            raise OSError("planted")
+        real(self, *arguments, driver=driver, **options)
+    h5py.File.__init__ = init
     """
-    assert "does not belong to MPICH" in run(write("in.toml", QUICK), patch=patch, status=2).stderr
+    assert "MPI-IO does not answer" in run(write("in.toml", K_RESOLVED), ranks=2, patch=patch, status=2).stderr
+    assert "0 of 1 points" in run("in.toml").stderr
+
+
+def test_an_order_to_stop_changes_a_known_file_and_survives_failures(folder, monkeypatch):
+    workspace = Workspace(Path("in.h5"))
+    workspace.folder.mkdir()
+    workspace.reset_scratch()
+    names = os.listdir(workspace.scratch)
+    giver, taker = (Board(workspace, Alarm(), Progress(quiet=True), team, 2) for team in (0, 1))
+
+    def broken(*arguments, **options):
+        raise OSError(errno.EIO, "Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", broken)
+        giver.order_stop()
+        assert not taker.should_stop()
+    deadline = time.monotonic() + 60
+    while giver.should_stop() and not taker.should_stop():
+        assert time.monotonic() < deadline
+    assert taker.stopping and os.listdir(workspace.scratch) == names
+
+
+@given(writes=st.lists(st.tuples(st.integers(0, 60), st.binary(max_size=20)), max_size=12), limit=st.integers(0, 40))
+def test_joined_writes_and_cached_reads_see_the_bytes_of_a_plain_file(tmp_path_factory, writes, limit):
+    path, plain = tmp_path_factory.mktemp("streams") / "file", io.BytesIO()
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in (("WRITE_BYTES", limit), ("BLOCK_BYTES", 7), ("KEPT_BLOCKS", 2)):
+            patch.setattr(hdf5, name, value)
+        with hdf5.Sink(path, "w+") as sink:
+            for file, (offset, data) in itertools.product((sink, plain), writes):
+                file.seek(offset)
+                file.write(data)
+            sink.flush()
+        assert path.read_bytes() == plain.getvalue()
+        with hdf5.Source(path) as source:
+            for offset, data in writes:
+                source.seek(offset)
+                source.readinto(buffer := bytearray(len(data)))
+                assert buffer == plain.getvalue()[offset : offset + len(data)]

@@ -9,6 +9,7 @@ from support import ROOT, exported, write
 
 import hallmpi
 from hallmpi.cli import main
+from hallmpi.storage import lock
 
 FIXTURES = ROOT / "tests/fixtures"
 REFERENCE = {"free": 2.44574342, "perturbation": 2.58170986, "dmft": 2.54745653, "atomic": 2.62530502}
@@ -26,6 +27,10 @@ def assert_right(results):
     assert len(results) == 5 and set(results["status"]) == {"ok"}
     for method, hall, error in zip(results["method"], results["hall"], results["hall_error"], strict=True):
         assert abs(hall - REFERENCE[method]) < 4 * error + 1e-7
+
+
+def assert_true_self_energy(arrays, scale=1):
+    assert abs(arrays["sigma"][0].imag + scale * 0.156200888) < 4 * arrays["sigma_error"][0].imag < scale * 0.02
 
 
 def test_a_result_opens_with_all_its_numbers(folder):
@@ -58,3 +63,24 @@ def test_a_checkpoint_from_the_middle_of_an_iteration_resumes(folder):
     resumed = hallmpi.run("old.toml")
     assert_right(resumed)
     assert resumed["hall"] == pytest.approx(hallmpi.load(FIXTURES / "format1_result.h5")["hall"], abs=3e-3)
+
+
+def test_the_work_folder_of_a_killed_run_resumes(folder, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.1)
+    shutil.copytree(FIXTURES / "format1_killed", folder, dirs_exist_ok=True)
+    killed = hallmpi.load("old.h5")
+    assert sorted(killed["status"]) == ["ok", "pending", "pending", "running"]
+    history = killed.select(status="running").arrays()["history/hall"]
+    resumed = hallmpi.run("old.toml")
+    assert set(resumed["status"]) == {"ok"} and not Path("old.h5.work").exists()
+    assert resumed.select(scan="first")["hall"] == killed.select(status="ok")["hall"]
+    assert set(history) < set(resumed.select(scan="second").arrays()["history/hall"])
+    assert_true_self_energy(resumed.select(scan="second").arrays())
+
+
+def test_a_stored_point_gains_the_errors_of_sigma_when_it_goes_on(folder):
+    text = Path(restore("format1_result.h5")).read_text(encoding="utf-8")
+    assert "sigma_error" not in hallmpi.load("old.h5").select(scan="all", method="dmft").arrays()
+    results = hallmpi.run(write("old.toml", text.replace("[dmft]", "[dmft]\nmax_iterations = 41")))
+    assert_right(results)
+    assert_true_self_energy(results.select(scan="all", method="dmft").arrays(), scale=10)

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import QUICK, exported, finish, kill, long_input, ranks_of, run, start, wait_for, write
+from support import FREE, QUICK, datasets, exported, finish, kill, long_input, ranks_of, run, start, wait_for, write
 
 import hallmpi
 from hallmpi.cli import main
@@ -54,7 +54,7 @@ def checkpoints():
     return list(Path("in.h5.work").glob("*.h5"))
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 21))])
 def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroken, seed):
     chance = random.Random(seed)
     before, after = chance.sample([1, 2, 3], 2)
@@ -167,7 +167,10 @@ def test_checkpoints_of_a_deleted_output_are_not_mixed_in(folder):
     wait_for(checkpoints, process)
     kill(process)
     Path("in.h5").unlink()
-    assert "resumed" not in run(write("in.toml", long_input(3000))).stderr
+    names = [path.name for path in checkpoints()]
+    log = run(write("in.toml", long_input(3000))).stderr
+    assert "resumed" not in log and "cannot be used are kept" in log
+    assert sorted(os.listdir("in.h5.work")) == sorted(f"{name}.set-aside" for name in names)
 
 
 @pytest.mark.parametrize(("value", "message"), [(np.nan, "holds NaN"), (0.123, "fails its checksum")])
@@ -177,3 +180,81 @@ def test_a_damaged_checkpoint_is_named_and_its_point_redone(folder, unbroken, va
         next(iter(file["checkpoint"].values()))["floats"][3] = value
     assert message in run("in.toml", ranks=2).stderr
     assert contents("in.h5") == unbroken[LONG]
+
+
+def stored_sweeps():
+    return max(hallmpi.load("in.h5").select(method="dmft")["sweeps"])
+
+
+@pytest.fixture
+def killed(folder):
+    """An output that holds a checkpoint, and a journal that holds a later one."""
+    patch = """
+    import os, signal
+    from hallmpi.runner.worker import Journal
+    real = Journal.save
+    def save(self, running=None):
+        real(self, running)
+        if running and running.result.iterations == {}:
+            os.kill(os.getpid(), signal.SIGKILL)
+    Journal.save = save
+    """
+    write("in.toml", long_input(3000, interval=0).replace("[4, 8]", "4"))
+    for iterations in (1, 2):
+        run("in.toml", patch=patch.format(iterations), status=-signal.SIGKILL)
+    (journal,) = checkpoints()
+    return journal
+
+
+def test_a_journal_that_cannot_be_read_ends_the_job_and_is_kept(killed):
+    patch = """
+    import errno, os
+    from hallmpi.storage import files
+    files.RETRY_PAUSES, real = (0, 0), os.preadv
+    def preadv(descriptor, *rest):
+        if "running" in os.readlink(f"/proc/self/fd/{descriptor}"):
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        return real(descriptor, *rest)
+    os.preadv = preadv
+    """
+    before = stored_sweeps()
+    for command in (["in.toml"], ["show", "in.h5"]):
+        log = run(*command, patch=patch, status=2).stderr
+        assert f"{killed}: cannot be read (Input/output error)" in log and "--fresh" not in log
+    assert stored_sweeps() == before > 0
+
+
+def cut_short(path):
+    os.truncate(path, 5000)
+
+
+def spoil_the_state(path):
+    with h5py.File(path, "r+") as file:
+        file["checkpoint/000000/floats"][3] = 0.123
+
+
+@pytest.mark.parametrize("damage", [cut_short, spoil_the_state])
+def test_a_damaged_journal_is_set_aside_and_the_checkpoint_before_it_is_used(killed, damage):
+    damage(killed)
+    content = killed.read_bytes()
+    log = run("in.toml").stderr
+    assert "a checkpoint is skipped" in log and "1 resumed from a checkpoint" in log
+    assert Path(f"{killed}.set-aside").read_bytes() == content
+    hallmpi.run("in.toml", "unbroken.h5")
+    assert datasets("in.h5") == datasets("unbroken.h5")
+
+
+def test_a_finished_job_writes_nothing_and_a_new_title_writes_once(folder, monkeypatch):
+    def stamps():
+        return [(found.st_ino, found.st_mtime_ns, found.st_ctime_ns) for found in map(os.stat, (".", "in.h5"))]
+
+    text = FREE + "[output]\nk_resolved = true\nk_mesh = 8"
+    hallmpi.run(write("in.toml", text))
+    before = stamps()
+    outcome = run("in.toml", ranks=2)
+    assert "up to date" in outcome.stderr and "1 ok" in outcome.stdout and stamps() == before
+
+    renamed, real = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda draft, target: renamed.append(target) or real(draft, target))
+    results = hallmpi.run(write("in.toml", "title = 'new'\n" + text))
+    assert results.title == "new" and "k_resolved/8/n_k" in results.arrays() and renamed == [Path("in.h5")]

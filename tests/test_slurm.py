@@ -7,6 +7,7 @@ import os
 import pty
 import re
 import select
+import shutil
 import socket
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import ENVIRONMENT, QUICK, ROOT, exported, kill, long_input, run, write
+from support import ENVIRONMENT, FREE, QUICK, ROOT, exported, kill, long_input, run, write
 
 pytestmark = pytest.mark.slurm
 CONFIGURATION = """
@@ -42,7 +43,6 @@ PartitionName=test Nodes={host} Default=YES State=UP
 """
 HALLMPI = f"{sys.executable} -m hallmpi"
 PLUGIN = "pmi2" if Path(sys.prefix, "bin/mpirun").exists() else "pmix"
-FREE = "lattice = {t = -1}\n[[scan]]\nmethods = 'free'\nn = 1.54\nT = 1"
 
 
 class Slurm:
@@ -157,7 +157,7 @@ def test_a_cancelled_job_checkpoints_and_stays_cancelled(slurm, script):
 
 
 def test_without_a_plugin_for_srun_the_environments_own_mpirun_takes_over(slurm, folder):
-    Path(write("srun", "#!/bin/sh\necho none\n")).chmod(0o755)
+    Path(write("srun", f'#!/bin/sh\n[ "$1" = --mpi=list ] || exec {shutil.which("srun")} "$@"\n')).chmod(0o755)
     job = submit_an_endless_job(slurm, "single_node.sh", [f"--export=ALL,PATH={folder}{os.pathsep}{slurm.env['PATH']}"])
     slurm.call("scancel", "--batch", "--signal=USR1", job)
     assert "ExitCode=75:0" in slurm.report(job) and "2 rank(s)" in logs() and "scancel --batch" in logs()

@@ -90,6 +90,8 @@ def converge(
     level, result = ladder[0], evaluate(ladder[0])
     changes = [0 * _numbers(result)]
     allowed = tolerance * np.array([error_scale(getattr(result, name)) for name in QUANTITIES])
+    # No finer setting gets below the rounding.
+    allowed = np.fmax(allowed, [getattr(result, f"{name}_error") for name in QUANTITIES])
 
     def change_from(other: Result) -> np.ndarray:
         return np.abs(_numbers(result) - _numbers(other))

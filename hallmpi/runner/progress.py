@@ -41,7 +41,8 @@ class Progress:
     def say(self, message: str) -> None:
         if not self.quiet:
             self.close()
-            print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError):  # a log that cannot be written must not end the job
+                print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
 
     def begin(self) -> None:
         self._start = self._last_line = time.monotonic()

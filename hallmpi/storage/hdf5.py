@@ -7,9 +7,11 @@ of the file system, which HDF5 would report as damage, or as a dataset that is n
 from __future__ import annotations
 
 import bisect
+import contextlib
 import io
 import os
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,38 +22,70 @@ from .files import patiently
 with launcher.hidden_from_a_lone_process():
     import h5py
 
-__all__ = ["DAMAGE", "READ_BYTES", "SIGNATURE", "Sink", "Source", "h5py"]
+__all__ = ["DAMAGE", "SIGNATURE", "Sink", "Source", "h5py", "through"]
 
 T = TypeVar("T")
 
 DAMAGE = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, OverflowError)
-READ_BYTES, WRITE_BYTES = 2**16, 2**22
+BLOCK_BYTES, KEPT_BLOCKS, WRITE_BYTES = 2**17, 32, 2**22
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-class Source(io.FileIO):
+class _Patient(io.FileIO):
     """A file that repeats a failed read, and remembers one that keeps failing."""
 
     failure: OSError | None = None
 
     def _watched(self, operation: Callable[..., T], *arguments: Any) -> T:
-        if self.failure:
-            raise self.failure
         try:
-            return patiently(lambda: operation(*arguments))
+            # Once the file is given up, more waiting is of no use.
+            return operation(*arguments) if self.failure else patiently(lambda: operation(*arguments))
         except OSError as error:
-            self.failure = error
+            self.failure = self.failure or error
             raise
 
-    def readinto(self, buffer: Any) -> int | None:
-        offset = self.tell()
-        count = self._watched(os.preadv, self.fileno(), [buffer], offset)
-        self.seek(offset + count)
-        return count
+    def _read_at(self, buffer: Any, offset: int) -> int:
+        """Fill the buffer, as far as the file goes."""
+        view, filled = memoryview(buffer).cast("B"), 0
+        while filled < len(view):
+            count = self._watched(os.preadv, self.fileno(), [view[filled:]], offset + filled)
+            if not count:
+                break
+            filled += count
+        return filled
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         # Only the end of the file is a question to the server. Any other seek fails on a damaged address alone.
         return self._watched(super().seek, offset, whence) if whence == io.SEEK_END else super().seek(offset, whence)
+
+
+class Source(_Patient):
+    """HDF5 makes small reads all over a file. They are served from the last few blocks that were read."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._blocks: dict[int, bytearray] = {}
+
+    def _block(self, index: int) -> bytearray:
+        block = self._blocks.pop(index, None)
+        if block is None:
+            block = bytearray(BLOCK_BYTES)
+            self._read_at(block, index * BLOCK_BYTES)
+        self._blocks[index] = block
+        if len(self._blocks) > KEPT_BLOCKS:
+            del self._blocks[next(iter(self._blocks))]
+        return block
+
+    def readinto(self, buffer: Any) -> int:
+        """Past the end of the file there are zeros, as HDF5 expects."""
+        view = memoryview(buffer).cast("B")
+        offset, filled = self.seek(len(view), io.SEEK_CUR) - len(view), 0
+        while filled < len(view):
+            index, start = divmod(offset + filled, BLOCK_BYTES)
+            piece = self._block(index)[start : start + len(view) - filled]
+            view[filled : filled + len(piece)] = piece
+            filled += len(piece)
+        return filled
 
 
 def _joined(pieces: list[tuple[int, bytes]]) -> list[tuple[int, bytearray]]:
@@ -68,7 +102,7 @@ def _joined(pieces: list[tuple[int, bytes]]) -> list[tuple[int, bytearray]]:
     return runs
 
 
-class Sink(Source):
+class Sink(_Patient):
     """A file that hides a failed write from HDF5, which cannot close cleanly after one.
 
     HDF5 makes several small writes for each dataset. They wait here, and reach the disk as a few large ones.
@@ -97,9 +131,11 @@ class Sink(Source):
         except OSError as error:
             self.failure = error
 
-    def readinto(self, buffer: Any) -> int | None:
+    def readinto(self, buffer: Any) -> int:
         self.flush()
-        return super().readinto(buffer)
+        count = self._read_at(buffer, self.tell())
+        self.seek(count, io.SEEK_CUR)
+        return count
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         if whence == io.SEEK_END:
@@ -113,3 +149,19 @@ class Sink(Source):
         except OSError as error:
             self.failure = self.failure or error
             return 0
+
+
+@contextlib.contextmanager
+def through(stream: Source | Sink, mode: str) -> Iterator[h5py.File]:
+    """Open the HDF5 file in a stream. If the stream has failed, raise that in place of whatever HDF5 made of it."""
+    try:
+        with h5py.File(stream, mode) as file:
+            yield file
+        stream.flush()
+    except DAMAGE as error:
+        # These frames hold h5py's objects. Kept until Python ends, they would crash HDF5's own clean-up.
+        traceback.clear_frames(error.__traceback__)
+        if not stream.failure:
+            raise
+    if stream.failure:
+        raise OSError(stream.failure.errno, stream.failure.strerror)

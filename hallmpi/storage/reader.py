@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import stat
 import zlib
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from ..entry import Entry
 from ..errors import InputError
 from ..model import Data, Result
 from . import files, layout
-from .hdf5 import DAMAGE, READ_BYTES, SIGNATURE, Source, h5py
+from .hdf5 import DAMAGE, SIGNATURE, Source, h5py, through
 from .layout import Run
 from .workspace import Workspace
 
@@ -47,24 +46,18 @@ def opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(
             f"{path}: {'this is a folder' if found and stat.S_ISDIR(found.st_mode) else 'there is no such file'}."
         )
-    with (
-        files.reading(path),
-        files.patiently(lambda: Source(path)) as source,
-        io.BufferedReader(source, READ_BYTES) as stream,
-    ):
-        is_hdf5 = stream.peek().startswith(SIGNATURE)
+    with files.reading(path), files.patiently(lambda: Source(path)) as source:
+        signature = bytearray(len(SIGNATURE))
+        source.readinto(signature)
         try:
-            with h5py.File(stream, "r") as file:
+            with through(source, "r") as file:
                 _check_format(path, file)
                 yield file
-        except InputError:
-            raise
         except DAMAGE as error:
-            kind = "is truncated or damaged" if is_hdf5 else "is not a hallmpi results file"
+            if source.failure or isinstance(error, InputError):
+                raise
+            kind = "is truncated or damaged" if signature == SIGNATURE else "is not a hallmpi results file"
             raise Damaged(f"{path}: the file {kind} ({error}).") from None
-        finally:
-            if source.failure:
-                raise source.failure
 
 
 def is_published(path: Path, input_text: str) -> bool:
@@ -109,14 +102,15 @@ def read_file(path: Path) -> Run:
 
 def _check_whole(path: Path) -> None:
     """Read every array of a file, so that damage shows before the file replaces older work."""
+
+    def read(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            _ = item[()], dict(item.attrs)
+
     with opened(path) as file:
-        file.visititems(lambda name, item: None if isinstance(item, h5py.Group) else _read_and_forget(item))
+        file.visititems(read)
         for group in file.get("checkpoint", {}).values():
             _state_in(group, f"{path}: a checkpoint")
-
-
-def _read_and_forget(dataset: h5py.Dataset) -> None:
-    dataset[()], dict(dataset.attrs)
 
 
 def _read_journal(journal: Path, lineage: str, thorough: bool) -> list[Entry] | None:

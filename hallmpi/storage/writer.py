@@ -17,7 +17,7 @@ import numpy as np
 from ..entry import Entry
 from ..version import __version__
 from . import files, layout
-from .hdf5 import DAMAGE, Sink, h5py
+from .hdf5 import Sink, h5py, through
 from .layout import Run
 from .reader import checksum, opened
 
@@ -35,15 +35,8 @@ class Reservation(NamedTuple):
 def edited(path: Path, mode: str) -> Iterator[h5py.File]:
     """Create a file (`mode` "w") or change one ("r+"). It is on the disk afterwards, or else OSError is raised."""
     with Sink(path, "w+" if mode == "w" else mode) as sink:
-        try:
-            with h5py.File(sink, mode) as file:
-                yield file
-        except DAMAGE:
-            if not sink.failure:
-                raise
-        sink.flush()
-        if sink.failure:
-            raise sink.failure
+        with through(sink, mode) as file:
+            yield file
         try:
             # Reserved datasets are holes so far; a full disk must show now, not in a parallel write.
             os.posix_fallocate(sink.fileno(), 0, os.fstat(sink.fileno()).st_size)

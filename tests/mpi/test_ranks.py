@@ -55,3 +55,9 @@ def test_a_run_on_a_communicator(tmp_path):
     assert results["hall"] == pytest.approx([2.44574342])
     assert 2 * results.arrays()["k_resolved/7/n_k"].mean() == pytest.approx(1.54, abs=0.01)
     WORLD.Barrier()
+
+
+def test_ranks_that_ask_for_different_points_are_warned():
+    with pytest.warns(RuntimeWarning, match="different arguments"):
+        result = hallmpi.solve("free", n=1.54 - WORLD.rank / 10, T=1, comm=WORLD)
+    assert result.hall == pytest.approx(2.44574342)

@@ -206,7 +206,7 @@ class Sweep:
             status, log = self._run(place, *case)
             self._check(place, case[2], status, log)
         except Exception:
-            return f"{case[2]}: exit {status}", f"{case}, exit {status}:\n{log[-1500:]}\n{traceback.format_exc()}"
+            return f"{case[2]}: exit {status}", f"{case}, exit {status}:\n{log[:3000]}\n{traceback.format_exc()}"
         return f"{case[2]}: exit {status}", ""
 
 

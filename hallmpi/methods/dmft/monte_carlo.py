@@ -73,7 +73,7 @@ class Leader:
             for level in state.levels:
                 if level.task.blocks:
                     level.absorb(self.equations, self._fitter(level.slices), sigma_response, state.iteration)
-        if not state.scheduled and not self._schedule():
+        if not (state.scheduled or self._schedule_missing_sigma() or self._schedule()):
             return None
         self.context.pulse(self.result, self._fraction_done())
         work = [(level.sampling(self.equations), level.task) for level in state.levels]
@@ -101,14 +101,18 @@ class Leader:
         offsets = np.array([0, values[-1, 1], 0, 0])
         return weights @ values, noise, time_step.truncation_error(self.point, slices, values - offsets), rest
 
+    def _schedule_missing_sigma(self) -> bool:
+        """A checkpoint of hallmpi 1.0 holds no average of Sigma. One short iteration starts it, whatever the limits."""
+        lacking = [level for level in self.state.levels if len(level.history) and not level.sigma_average.sweeps]
+        for level in lacking:
+            self.state.scheduled += level.schedule(self.equations, self.settings.sweeps or 1)
+        return bool(lacking)
+
     def _schedule(self) -> bool:
         """Set up the next iteration, or set the final status and return False."""
         state, settings = self.state, self.settings
         required = SETTLED_AT_FIXED_SWEEPS if settings.sweeps else SETTLED_ITERATIONS
         wanted = np.array([float(level.average.count < required) for level in state.levels])
-        if state.iteration < settings.max_iterations and state.sweeps < settings.sweep_limit:
-            # A checkpoint of hallmpi 1.0 holds no average of Sigma; one more iteration starts it.
-            wanted = np.maximum(wanted, [not level.sigma_average.sweeps for level in state.levels])
         trouble = "not converged"
         if all(level.average.count for level in state.levels):
             for_target = self._sweeps_for_target()

@@ -28,6 +28,7 @@ RESCALING_AT_HALF_FILLING, RESCALING_BY_DOPING = 0.4, 2.0  # see `_time_step_err
 LEFT_BELOW_NYQUIST, LEFT_ABOVE_NYQUIST = 0.002, 0.3
 BATH_SENSITIVITY = 0.05  # the error of Sigma less its Hartree term, relative to it, per unit of the bath's misfit
 MODEL_TOLERANCE = 1e-5  # with which poles are fitted to the guide, relative to its first value
+SMALLEST_TOLERANCE = 1e-14  # the guide's rounding
 
 
 @dataclass
@@ -90,8 +91,8 @@ class SampledSigma:
         rare_fields = unseen * abs(self.zeta[0] - self.hybridisation[0]) ** 2 / (np.pi * point.T)
         others = np.hypot(rare_fields, BATH_SENSITIVITY * misfit * abs(self.dynamic))
         self.systematic = np.hypot(self._time_step_error(), np.tile(others, 2))
-        tolerance = np.full(self.count, (1 + 1j) * MODEL_TOLERANCE * abs(guide[0] - self.hartree))
-        self.filter = self._filter(self._positive_poles(guide, tolerance).poles)
+        tolerance = MODEL_TOLERANCE * abs(guide[0] - self.hartree) + SMALLEST_TOLERANCE
+        self.filter = self._filter(self._positive_poles(guide, np.full(self.count, tolerance + 1j * tolerance)).poles)
 
     def _positive_poles(self, sigma: np.ndarray, error: np.ndarray) -> SelfEnergy:
         point = self.equations.point
