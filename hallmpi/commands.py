@@ -47,6 +47,9 @@ def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
         status = examine(world)
         return STOPPED if any(world.each(lambda: alarm.reason)) else status
+    if world.size == 1 and launcher.is_follower(launcher.detect()):
+        Progress().say(f"only rank 0 runs `{arguments.command}`, unless {launcher.INDEPENDENT}=1 is set")
+        return DONE
     reports = {"show": show, "export": export, "plot": plot, "fit": fit, "examples": examples}
     world.lead(lambda: reports[arguments.command](arguments))
     sys.stdout.flush()
@@ -62,7 +65,7 @@ def _refuse_to_replace(input_path: Path, output: Path) -> None:
 
 
 def _check(job: Job, output: Path, fresh: bool, world: Team) -> None:
-    """Under srun each task checks by itself, and the first speaks for all that find no mistake."""
+    """Without MPI each process checks by itself, and the first speaks for all that find no mistake."""
     from .report import check
 
     launch = launcher.detect()

@@ -20,7 +20,9 @@ from . import processes
 OPEN_MPI, OTHER_MPIRUN, SRUN = "Open MPI", "mpirun", "srun"
 INDEPENDENT = "HALLMPI_INDEPENDENT"
 # Through these, an MPI library finds the server that introduces the ranks to each other.
-SERVER_VARIABLES = ("PMI_FD", "PMI_PORT", "PMI_CONTROL_PORT", "PMIX_NAMESPACE")
+SERVER_VARIABLES = ("PMI_FD", "PMI_PORT", "PMI_CONTROL_PORT", "PMIX_NAMESPACE", "PALS_APID", "I_MPI_PMI_LIBRARY")
+# Parts of the names of mpirun and its daemons.
+MPIRUN_NAMES = ("mpirun", "mpiexec", "orte", "prte", "hydra")
 LAUNCHER_PREFIXES = ("SLURM", "PMI_", "PMIX_", "OMPI_COMM_", "OMPI_MCA_ess", "OMPI_MCA_orte", "OMPI_MCA_pmix")
 
 
@@ -52,6 +54,12 @@ def detect() -> Launch:
 
 def is_independent() -> bool:
     return os.environ.get(INDEPENDENT, "") not in ("", "0")
+
+
+def is_child_of_mpirun() -> bool:
+    """If so, the other ranks are starting too. A script in between may have started this process alone."""
+    parent = processes.find(os.getppid())
+    return parent is not None and any(name in parent.name for name in MPIRUN_NAMES)
 
 
 def has_server() -> bool:
@@ -100,6 +108,11 @@ def _is_alone_in_its_step() -> bool:
 def is_lone(launch: Launch) -> bool:
     """Whether this process works by itself, whatever the launcher's variables say."""
     return is_independent() or (launch.kind == SRUN and (launch.size == 1 or _is_alone_in_its_step()))
+
+
+def is_follower(launch: Launch) -> bool:
+    """Whether this process belongs to an MPI job, and is not its first rank."""
+    return launch.rank != 0 and not is_lone(launch) and (launch.kind != SRUN or has_server())
 
 
 @contextlib.contextmanager

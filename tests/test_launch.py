@@ -60,6 +60,20 @@ def test_under_mpirun_a_report_is_printed_once(inputs):
     assert run("export", "a.h5", ranks=2).stdout.count("scan1,free") == 1
 
 
+def test_a_script_under_mpirun_may_ask_for_a_report_on_one_rank_or_on_all(inputs):
+    run("a.toml")
+    export = [sys.executable, "-m", "hallmpi", "export", "a.h5"]
+    program = f"""
+    import subprocess
+    from mpi4py import MPI
+    for _ in range(2 - MPI.COMM_WORLD.rank):
+        subprocess.run({export}, check=True)
+    raise SystemExit
+    """
+    outcome = run(ranks=2, patch=program)
+    assert outcome.stdout.count("scan1,free") == 2 and outcome.stderr.count("only rank 0 runs `export`") == 1
+
+
 @pytest.mark.parametrize(
     "step", [{"SLURM_STEP_NUM_TASKS": "1"}, {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PTY_PORT": "1"}], ids=["one", "shell"]
 )

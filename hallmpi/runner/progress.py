@@ -9,9 +9,10 @@ import time
 from typing import Any
 
 from .. import processes
+from ..launcher import MPIRUN_NAMES
 from ..text import printable
 
-LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun", "hydra", "srun")
+LAUNCHERS = (*MPIRUN_NAMES, "srun")
 LINE_SECONDS = (2.0, 60.0)
 
 

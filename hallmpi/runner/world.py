@@ -32,11 +32,12 @@ def _is_foreign(launch: Launch) -> bool:
 def join_world(computing: bool) -> Team:
     """Return all ranks of the job, or a team of one if this process works by itself.
 
-    A command that is not `computing` never needs MPI. Under an mpirun it joins all the same, to answer once.
+    A command that is not `computing` never needs MPI. It joins only where that is sure to succeed, so as to
+    compare the ranks' arguments.
     """
     launch = launcher.detect()
     optional = not computing or (launch.kind != "" and launch.size == 1)
-    if launcher.is_lone(launch) or (not computing and (launch.size == 1 or launch.kind == launcher.SRUN)):
+    if launcher.is_lone(launch) or not (computing or (launch.size > 1 and launcher.is_child_of_mpirun())):
         return _alone()
     if not _is_foreign(launch):
         world = parallel.world()
