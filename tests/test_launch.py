@@ -126,6 +126,7 @@ def test_launch_gives_srun_the_plugin_of_its_own_mpi_and_returns_its_status(fold
 def test_launch_takes_the_launcher_that_the_site_names_and_explains_itself_outside_slurm(inputs):
     assert "1 ok" in run("launch", "a.toml", env={"HALLMPI_LAUNCHER": "env A='b c'"}).stdout
     assert "cannot be started" in run("launch", "a.toml", env={"HALLMPI_LAUNCHER": "absent"}, status=2).stderr
+    assert "not a command" in run("launch", "a.toml", env={"HALLMPI_LAUNCHER": "env '"}, status=2).stderr
     assert "belongs in a SLURM job" in run("launch", "a.toml", status=2).stderr
 
 

@@ -136,12 +136,12 @@ def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
     steps = np.concatenate([[0], np.arange(0.5, SPECTRUM_POINTS) / SPECTRUM_POINTS, [1]])
     energies = low + (high - low) * steps
     omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
-    values = np.resize(np.pad(bare(energies[1:-1]), 1), len(omega))
-    change = np.abs(bare(energies[1:-1]) - density_of_states(point.band, TRIANGLE_MESHES[0] // 2, team)(energies[1:-1]))
+    rough = density_of_states(point.band, TRIANGLE_MESHES[0] // 2, team)
+    values, rough_values = (np.pad(density(energies[1:-1]), 1) for density in (bare, rough))
     # The change oscillates about zero, so its neighbours count too.
-    errors = np.max([np.roll(np.pad(change, 1), shift) for shift in range(-2, 3)], axis=0)
+    errors = np.max([np.roll(np.abs(values - rough_values), shift) for shift in range(-2, 3)], axis=0)
     return {
         "density_of_states/omega": Data(omega, 1),
-        "density_of_states/value": Data(values, -1),
+        "density_of_states/value": Data(np.resize(values, len(omega)), -1),
         "density_of_states/value_error": Data(np.resize(errors, len(omega)), -1),
     }

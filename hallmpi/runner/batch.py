@@ -45,7 +45,10 @@ def _own_mpirun() -> str:
 
 def choose_launcher() -> list[str]:
     if chosen := os.environ.get("HALLMPI_LAUNCHER", "").strip():
-        return shlex.split(chosen)
+        try:
+            return shlex.split(chosen)
+        except ValueError as error:
+            raise InputError(f"HALLMPI_LAUNCHER={chosen} is not a command line ({error}).") from None
     tasks, library = os.environ.get("SLURM_NTASKS"), parallel.library()
     if not tasks:
         raise InputError("`launch` belongs in a SLURM job that has --ntasks. Elsewhere, use `mpirun -n N hallmpi`.")

@@ -53,9 +53,8 @@ class _Target:
         try:
             yield
         except DAMAGE as error:
-            self._failure = self._failure or " ".join(
-                (getattr(error, "strerror", "") or str(error) or "no reason").split()
-            )
+            reason = getattr(error, "strerror", "") or str(error) or type(error).__name__
+            self._failure = self._failure or " ".join(reason.split())
 
     def _in_time(self) -> contextlib.AbstractContextManager:
         """MPI-IO opens and closes collectively. If that fails on only some ranks, the others wait for ever."""

@@ -43,9 +43,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
     """Open one of our files. Raise Damaged if it is at fault, and a plain InputError if the file system is."""
     found = files.status(path)
     if not (found and stat.S_ISREG(found.st_mode)):
-        raise InputError(
-            f"{path}: {'this is a folder' if found and stat.S_ISDIR(found.st_mode) else 'there is no such file'}."
-        )
+        is_folder = found and stat.S_ISDIR(found.st_mode)
+        raise InputError(f"{path}: {'this is a folder' if is_folder else 'there is no such file'}.")
     with files.reading(path), files.patiently(lambda: Source(path)) as source:
         signature = bytearray(len(SIGNATURE))
         source.readinto(signature)
