@@ -69,14 +69,16 @@ def _parser(command: str) -> argparse.ArgumentParser:
             "folder", type=Path, nargs="?", default=Path("inputs"), metavar="DIR", help="default: inputs"
         )
     if command == "fit":
-        parser.add_argument("data", type=Path, metavar="DATA.csv")
+        parser.add_argument("data", type=Path, metavar="DATA", help="a text table, a PPMS file or an .xlsx workbook")
         parser.add_argument("input", type=Path, metavar="INPUT.toml", help="gives the lattice, n and U")
         parser.add_argument("--T-min", metavar="KELVIN", help="fit from this temperature")
         parser.add_argument("--T-max", metavar="KELVIN", help="fit up to this temperature")
         parser.add_argument("--T-unit", metavar="UNIT", help="K, if the header does not say")
-        parser.add_argument("--hall-unit", metavar="UNIT", help="cm3/C, m3/C or mm3/C, if the header does not say")
+        parser.add_argument("--hall-unit", metavar="UNIT", help="like cm3/C or 'uOhm cm/T', if the header does not say")
         parser.add_argument("--columns", metavar="T,R[,ERROR]", help="column numbers, from 1")
         parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, if it is ambiguous")
+        parser.add_argument("--curve", metavar="NUMBER", help="which curve of a file with several, from 1, or `all`")
+        parser.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, by name or number")
         parser.add_argument("--scan", metavar="NAME", help="the scan that gives n and U")
     if command in ("plot", "fit"):
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the figures")

@@ -142,9 +142,8 @@ def fit(arguments: Namespace) -> None:
     from .config import read_job
     from .report import fitting, measurements
 
-    data = measurements.read_measurements(
-        arguments.data, arguments.T_unit, arguments.hall_unit, arguments.columns, arguments.decimal
-    )
+    flags = (getattr(arguments, name) for name in measurements.Flags._fields)
+    data = measurements.read_measurements(arguments.data, *flags)
     for note in data.notes:
         Progress().say(f"note: {note}")
     job = read_job(arguments.input)

@@ -31,8 +31,7 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Return a file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         too_large = path.stat().st_size > limit
         with path.open("rb") as file:
@@ -41,6 +40,11 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     if too_large or len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB.")
+    return data
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """Return text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -49,6 +53,10 @@ def read_text(path: Path, limit: int) -> str:
         if "\0" not in text:
             return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     raise InputError(f"{path}: this is not a text file in a known encoding. Save it as UTF-8 text.")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decoded(read_bytes(path, limit), path)
 
 
 def plain(text: str) -> str:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hallmpi import InputError
-from hallmpi.report.measurements import parse_measurements
+from hallmpi.report.measurements import Flags, parse_measurements
 
 T, HALL = [100.5, 200, 300], [1e-3, 1.5e-3, -2.25e-3]
 
@@ -83,8 +83,9 @@ def test_what_is_ambiguous_is_refused(text, flags, message):
 def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped, title):
     cells = [[form.format(value) for value in row] for row in rows]
     table = [["T (K)", "R_H (cm3/C)"], *([cell.replace(".", "," if comma else ".") for cell in row] for row in cells)]
+    text = title + "\n".join(delimiter.join(row[:: -1 if swapped else 1]) for row in table)
     try:
-        data = parse_measurements(title + "\n".join(delimiter.join(row[:: -1 if swapped else 1]) for row in table))
+        data = parse_measurements(text, *Flags(curve="all"))
     except InputError:
         assert comma and delimiter != ";"
     else:
@@ -94,7 +95,9 @@ def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped,
 @settings(max_examples=500)
 @given(
     st.lists(
-        st.sampled_from(["T (K)", "R_H (cm3/C)", "err", "K", "1", "2,5", "3.5", "1e999", *',;\t \n\n"#([']), max_size=25
+        st.sampled_from(["T (K)", "R_H (cm3/C)", "err", "K", "1", "2,5", "3.5", "1e999", *',;\t \n\n"#(['])
+        | st.sampled_from(["[Data]", "[Header]", "B (T)", "sample", "Hall ch1", "\n1,2,3", "\n4 5", "\\+(3)", "/"]),
+        max_size=25,
     )
 )
 def test_no_text_raises_anything_but_a_message(pieces):

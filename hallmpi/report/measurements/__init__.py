@@ -1,0 +1,72 @@
+"""Reading a measured table of R_H against T. What is ambiguous is refused, never guessed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ...text import decoded, read_bytes
+from . import workbook
+from .blocks import find_blocks
+from .cells import Sheet, read_sheet
+from .curves import choose, find_curves
+from .values import read_values
+
+MOST_LINES_NAMED = 10
+
+
+class Flags(NamedTuple):
+    """The flags of `fit` that say how to read the table."""
+
+    T_unit: str | None = None
+    hall_unit: str | None = None
+    columns: str | None = None
+    decimal: str | None = None
+    curve: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    T: np.ndarray  # K
+    hall: np.ndarray  # cm^3/C
+    error: np.ndarray | None
+    notes: list[str]
+
+
+def _measurements(sheet: Sheet, flags: Flags, notes: list[str]) -> Measurements:
+    blocks, skipped = find_blocks(sheet, flags.columns)
+    parts = [
+        read_values(curve, sheet.delimiter, flags.T_unit, flags.hall_unit, flags.decimal)
+        for curve in choose(find_curves(blocks), flags.curve)
+    ]
+    if len({len(part) for part in parts}) > 1:
+        raise InputError("only some of the curves have error bars. Choose one, or leave them out with --columns.")
+    T, hall, *error = np.concatenate(parts, axis=1)
+    if skipped:
+        lines = ", ".join(map(str, skipped[:MOST_LINES_NAMED]))
+        notes = [*notes, f"skipped {len(skipped)} line(s) without T and R_H: {lines}"]
+    return Measurements(T, hall, error[0] if error else None, notes)
+
+
+def parse_measurements(text: str, *flags: str | None) -> Measurements:
+    """Read a text table. `flags` are the fields of Flags."""
+    return _measurements(read_sheet(text), Flags(*flags), [])
+
+
+def read_measurements(path: Path, *flags: str | None) -> Measurements:
+    """Read a text table or a workbook, whatever its name. `flags` are the fields of Flags."""
+    data, given = read_bytes(path, limits.TABLE_BYTES), Flags(*flags)
+    text = None if workbook.is_workbook(data) else decoded(data, path)
+    try:
+        if text is not None and given.sheet is not None:
+            raise InputError("--sheet is for workbooks, and this is a text file. Leave it out.")
+        sheet, notes = workbook.read_workbook(data, given.sheet) if text is None else (read_sheet(text), [])
+        return _measurements(sheet, given, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

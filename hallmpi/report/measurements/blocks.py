@@ -1,0 +1,93 @@
+"""Cutting a sheet into blocks of readings, wherever another header or title stands."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from .cells import Row, Sheet, is_missing
+from .columns import Layout, find_layout, is_data, is_header
+from .headers import is_unit
+
+
+@dataclass
+class Block:
+    """`rows` hold T and R_H, and `name` says how they begin. After each line in `pauses` other lines come between."""
+
+    layout: Layout
+    name: str
+    rows: list[Row] = field(default_factory=list)
+    pauses: set[int] = field(default_factory=set)
+
+
+def _name(heading: Row | None) -> str:
+    return f"the header {heading} on line {heading.line}" if heading else ""
+
+
+def _sections(rows: list[Row]) -> Iterator[list[Row]]:
+    """Cut before each header that names T and R_H in another way than the last."""
+    start, known, has_data = 0, None, False
+    for position, row in enumerate(rows):
+        if is_header(row):
+            if known and has_data and row.cells != known:
+                yield rows[start:position]
+                start, has_data = position, False
+            known = row.cells
+        has_data = has_data or (is_data(row) and known is not None)
+    if has_data or not start:
+        yield rows[start:]
+
+
+def _is_reading(row: Row, layout: Layout) -> bool:
+    """Whether a row was meant to hold numbers, be they good, bad or missing."""
+    has_digits = any(re.match(r"[+-]?[.,]?[0-9]", cell) and not is_unit(cell) for cell in layout.pair(row))
+    return has_digits and not row.is_comment and not is_header(row)
+
+
+def _first_word(row: Row) -> str:
+    return re.split(r"[^a-z]", "".join(row.cells).lower())[0]
+
+
+def _new_heading(between: list[Row], above: list[Row], layout: Layout, delimiter: str) -> Row | None:
+    """Return the row between two readings that starts another block. `above` are the rows that opened this one."""
+    news = [row for row in between if all(row.cells != other.cells for other in above) and not is_header(row)]
+    titles = {_first_word(row) for row in above if not is_header(row)} - {""}
+    for row in news:
+        is_wide = delimiter != " " or len(row.cells) == layout.width
+        heads_both_columns = is_wide and not row.is_comment and not any(map(is_missing, layout.pair(row)))
+        if heads_both_columns or _first_word(row) in titles:
+            return row
+    return news[0] if news and any(map(is_header, between)) else None
+
+
+def _blocks(section: Sheet, chosen_columns: str | None, skipped: list[int]) -> Iterator[Block]:
+    layout, below = find_layout(section, chosen_columns)
+    runs = [(key, list(rows)) for key, rows in itertools.groupby(below, lambda row: _is_reading(row, layout))]
+    remarks = runs.pop(0)[1] if runs and not runs[0][0] else []
+    above = [row for row in section.rows if not runs or row.line < runs[0][1][0].line]
+    block = Block(replace(layout, remarks=remarks), _name(layout.header))
+    for position, (are_readings, rows) in enumerate(runs, 1):
+        if are_readings:
+            block.pauses |= {row.line for row, after in itertools.pairwise(rows) if after.line > row.line + 1}
+            block.rows += [row for row in rows if not any(map(is_missing, layout.pair(row)))]
+            skipped += [row.line for row in rows if any(map(is_missing, layout.pair(row)))]
+        elif position < len(runs) and (heading := _new_heading(rows, above, layout, section.delimiter)):
+            yield block
+            # A header that names the quantities holds for the later blocks too, and so do their units.
+            header = layout.header if is_header(layout.header) else heading
+            own = [row for row in rows if row is not header and not is_header(row)]
+            block, above = Block(replace(layout, header=header, remarks=remarks + own), _name(heading)), rows
+        else:
+            block.pauses |= {row.line for row in block.rows[-1:]}
+            skipped += [row.line for row in rows if not (row.is_comment or is_header(row))]
+    yield block
+
+
+def find_blocks(sheet: Sheet, chosen_columns: str | None) -> tuple[list[Block], list[int]]:
+    """Return the blocks, and the lines that were skipped for lack of T or R_H."""
+    skipped: list[int] = []
+    sections = (sheet._replace(rows=rows) for rows in _sections(sheet.rows))
+    blocks = [block for section in sections for block in _blocks(section, chosen_columns, skipped) if block.rows]
+    return blocks, skipped
