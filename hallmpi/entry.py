@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .lattice.band import Band
+from .lattice.dispersion import Dispersion
 from .model import PENDING, RUNNING, Dmft, Numerics, Point, Result
 
 ELEMENTARY_CHARGE = 1.602176634e-19
@@ -15,14 +15,19 @@ ELEMENTARY_CHARGE = 1.602176634e-19
 
 @dataclass(frozen=True)
 class Settings:
-    """What the points of a scan share. `lattice_keys` is the input that gave the band, for messages."""
+    """What the points of a scan share.
 
-    band: Band
+    `lattice_keys` is the input that gave the band, for messages. `cell` holds the vectors that the band's indices
+    count, in any one unit, for pictures; it is empty where they are not known.
+    """
+
+    band: Dispersion
     numerics: Numerics = field(default_factory=Numerics)
     dmft: Dmft = field(default_factory=Dmft)
     cell_volume: float | None = None  # cm^3
     density_of_states: bool = False
     lattice_keys: tuple[tuple[str, str], ...] = ()
+    cell: tuple[tuple[float, ...], ...] = ()
 
     @property
     def bulk_scale(self) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .lattice.band import Band
+from .lattice.dispersion import Dispersion
 from .parallel import Team
 
 OK, PENDING, RUNNING = "ok", "pending", "running"
@@ -59,7 +59,7 @@ class Point:
     """One calculation. The band, U and T share one energy unit."""
 
     method: str
-    band: Band
+    band: Dispersion
     U: float
     n: float
     T: float

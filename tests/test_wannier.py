@@ -10,7 +10,7 @@ from oracles import fermi
 from support import ROOT
 
 from hallmpi import InputError, solve
-from hallmpi.config.wannier import parse_hamiltonian
+from hallmpi.config.wannier.elements import parse_elements
 
 NEIGHBOURS = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (1, 1, 0), (-1, -1, 0)]
 TRIANGULAR = {(0, 0, 0): [[0.25]], **dict.fromkeys(NEIGHBOURS, ((0.1,),))}
@@ -81,7 +81,7 @@ GRAPHENE = {
     ("text", "keys", "message"),
     [
         (hr_text(GRAPHENE), {"band": 0}, "band 0 touches band 1"),
-        (hr_text(GRAPHENE), {}, "Choose a band"),
+        (hr_text(GRAPHENE), {}, "multi-band material"),
         (hr_text(TRIANGULAR), {"band": 1}, "Choose a band"),
         (hr_text(TRIANGULAR | {(1, 0, 0): [[0.1 + 0.02j]], (-1, 0, 0): [[0.1 - 0.02j]]}), {}, "between k and -k"),
         (hr_text(TRIANGULAR | {(0, 0, 1): [[0.005]], (0, 0, -1): [[0.005]]}), {}, "out of the plane reaches 5 meV"),
@@ -116,5 +116,6 @@ def test_a_damaged_file_is_refused_or_still_means_the_same(data, word):
     column = data.draw(st.integers(0, min(len(lines[line]), 4 if line == 3 else 7) - 1))
     lines[line][column] = word
     with contextlib.suppress(InputError):
-        vectors, matrices = parse_hamiltonian("\n".join(map(" ".join, lines)))
-        assert np.array_equal(vectors, list(hamiltonian)) and np.array_equal(matrices, list(hamiltonian.values()))
+        read = parse_elements("\n".join(map(" ".join, lines))).hamiltonian()
+        assert np.array_equal(read.vectors, list(hamiltonian))
+        assert np.array_equal(read.matrices, list(hamiltonian.values()))

@@ -13,6 +13,7 @@ from typing import Any
 from .. import limits
 from ..entry import Entry, Settings
 from ..errors import InputError
+from ..lattice.dispersion import Dispersion
 from ..text import printable, read_text
 from . import lattice, solver
 from .scan import AXES, Scan, check_points, parse_scan
@@ -27,15 +28,19 @@ HOMES = {
     **dict.fromkeys(("title", "output"), "the top level"),
 }
 K_RESOLVED = ("n_k", "energy", "sigma")
+DEFAULT_K_MESH = {2: 128, 3: 32}
 
 
 @dataclass(frozen=True)
 class Output:
     k_resolved: tuple[str, ...] = ()
-    k_mesh: int = 128
+    k_mesh: int | None = None
     density_of_states: bool = False
     checkpoint_interval: float = 30.0
     parallel: bool = True
+
+    def k_shape(self, band: Dispersion) -> tuple[int, ...]:
+        return (self.k_mesh or DEFAULT_K_MESH[band.dimensions],) * band.dimensions
 
 
 @dataclass(frozen=True)
@@ -63,11 +68,25 @@ def _parse_output(table: Table) -> Output:
         raise table.error(key, table.values[key], 'is negative. Give seconds, or a time like "5 min".')
     return Output(
         tuple(dict.fromkeys(table.choice("k_resolved", name, K_RESOLVED) for name in names)),
-        table.optional_whole("k_mesh", 2, limits.K_MESH) or Output.k_mesh,
+        table.optional_whole("k_mesh", 2, limits.K_MESH),
         table.flag("density_of_states", False),
         interval,
         table.flag("parallel", True),
     )
+
+
+def _check_bulk_meshes(settings: Settings, output: Output, place: str) -> None:
+    band, mesh = settings.band, settings.numerics.mesh
+    if band.dimensions == 3 and mesh and band.reduced.points(mesh) > limits.BULK_POINTS:
+        raise InputError(
+            f"{place}: mesh = {mesh} makes {band.reduced.points(mesh):.2g} points in three dimensions, past the limit "
+            f"of {limits.BULK_POINTS:.2g}. Lower it, or leave it out."
+        )
+    if band.dimensions == 3 and output.k_resolved and output.k_shape(band)[0] > limits.BULK_K_MESH:
+        raise InputError(
+            f"{place}: k_mesh = {output.k_mesh} is past the limit of {limits.BULK_K_MESH} in three dimensions. "
+            "Lower it."
+        )
 
 
 def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str = "") -> Job:
@@ -102,7 +121,10 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
         found = lattices[signature]
         unit = found.energies.unit
         numerics, dmft = solver.parse_numerics(sections["numerics"]), solver.parse_dmft(sections["dmft"])
-        settings = Settings(found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys)
+        settings = Settings(
+            found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys, found.cell
+        )
+        _check_bulk_meshes(settings, output, where)
         scans[name] = parse_scan(table, name, settings, found.energies)
         points += scans[name].size
         if points > limits.POINTS:

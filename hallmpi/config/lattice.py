@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +10,33 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..lattice.band import Band, forward
+from ..lattice.band import Band
+from ..lattice.basis import FLAT
+from ..lattice.dispersion import ROUNDING, Dispersion, forward
+from ..lattice.multiorbital import Hoppings
+from .cell import Cell, parse_cell
+from .placement import Placed, Placement
 from .table import Table, as_list, shown
 from .units import CENTIMETRES, ELECTRON_VOLTS, Energies, measure, split_quantity
-from .wannier import OUT_OF_PLANE_TOLERANCE, read_band
+from .wannier import Material
 
 FORMS = {
     "t": ("t", "t_prime", "t2", "t3", "geometry"),
-    "hoppings": ("hoppings", "vectors"),
-    "wannier90": ("wannier90", "band", "out_of_plane_tolerance", "vectors"),
+    "hoppings": ("hoppings", "vectors", "field"),
+    "wannier90": ("wannier90", "band", "out_of_plane_tolerance", "vectors", "field"),
 }
 LENGTHS = ("a", "layer_spacing")
 KEYS = tuple(dict.fromkeys((*FORMS["t"], *FORMS["hoppings"], *FORMS["wannier90"], *LENGTHS)))
-PRESET_AREAS = {"triangular": np.sqrt(3) / 2, "square": 1.0}
+PRESET_VECTORS = {"triangular": np.array([[1, 0], [0.5, np.sqrt(3) / 2]]), "square": np.eye(2)}
+LAYER_TOLERANCE = 1e-3  # eV. The default `out_of_plane_tolerance` of an input that describes a layer.
 
 
 @dataclass(frozen=True)
 class Lattice:
-    band: Band
+    band: Dispersion
     energies: Energies
     cell_volume: float | None
+    cell: tuple[tuple[float, ...], ...]
     keys: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
 
@@ -53,7 +60,7 @@ def _unit(table: Table, key: str, values: list[Any], shared: str | None) -> str:
 
 
 def _preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Band, Energies, str]:
-    geometry = table.choice("geometry", table.values.get("geometry", "triangular"), PRESET_AREAS)
+    geometry = table.choice("geometry", table.values.get("geometry", "triangular"), PRESET_VECTORS)
     given = [table.values[key] for key in ("t", "t_prime") if key in table]
     unit = _unit(table, "t", given if split_quantity(table, "t", given[0]) == (0, "") else given[:1], shared)
     t = Energies(unit).energy(table, "t", table.values["t"])
@@ -72,38 +79,93 @@ def _preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Band, E
     return band, Energies(unit, abs(t) or None), geometry
 
 
-def _listed(table: Table, shared: str | None) -> tuple[Band, Energies]:
+def _listed(table: Table, shared: str | None) -> tuple[Hoppings, Energies]:
     rows = as_list(table.values["hoppings"])
     if not 0 < len(rows) <= limits.HOPPINGS:
         raise InputError(
             f"{table.place}: hoppings has {len(rows)} rows. Give from 2 to the limit of {limits.HOPPINGS}."
         )
     for row in rows:
-        if len(as_list(row)) != 3:
-            raise table.error(
-                "hoppings", row, "is not a row [n1, n2, t]. Write [[1, 0, 1.0], [0, 1, 1.0]], or the like."
-            )
-    energies = Energies(_unit(table, "hoppings", [row[2] for row in rows], shared))
-    bonds: dict[tuple[int, int], float] = {}
+        if len(as_list(row)) not in (3, 4):
+            cure = "Write [[1, 0, 1.0], [0, 1, 1.0]], or the like."
+            raise table.error("hoppings", row, f"is not a row [n1, n2, t] or [n1, n2, n3, t]. {cure}")
+        if len(row) != len(rows[0]):
+            raise table.error("hoppings", row, f"is not a row like the first. Give each {len(rows[0]) - 1} indices.")
+    energies = Energies(_unit(table, "hoppings", [row[-1] for row in rows], shared))
+    bonds: dict[tuple[int, ...], float] = {}
     for row in rows:
-        bond = forward(*(table.whole("hoppings", n, -limits.HOPPING_RANGE, limits.HOPPING_RANGE) for n in row[:2]))
-        if bond == (0, 0):
+        bond = forward(*(table.whole("hoppings", n, -limits.HOPPING_RANGE, limits.HOPPING_RANGE) for n in row[:-1]))
+        if not any(bond):
             raise table.error("hoppings", row, "is an on-site energy, which only shifts mu. Leave it out.")
         if bond in bonds:
             raise table.error("hoppings", row, "gives a bond twice; the reverse of each bond is implied. Keep one.")
-        bonds[bond] = energies.energy(table, "hoppings", row[2])
-    return Band.of((*bond, t) for bond, t in bonds.items()), energies
+        bonds[bond] = energies.energy(table, "hoppings", row[-1])
+    return Hoppings(np.array(list(bonds)), np.array(list(bonds.values())), 0.0), energies
 
 
-def _wannier(table: Table, folder: Path, shared: str | None, notes: list[str]) -> tuple[Band, Energies]:
-    unit = _unit(table, "wannier90", ["1 eV"], shared)
+def _field(table: Table) -> np.ndarray | None:
+    if "field" not in table:
+        return None
+    given = table.values["field"]
+    if len(as_list(given)) != 3 or not (field := np.array([table.number("field", part) for part in given])).any():
+        raise table.error("field", given, "must be a Cartesian direction, like [0, 0, 1]. Its strength plays no part.")
+    return field / np.abs(field).max()
+
+
+def _placement(table: Table, cell: Cell | None, unit: str, notes: list[str]) -> Placement:
+    plane, space = (cell, None) if cell and cell.dimensions == 2 else (None, cell)
+    return Placement(plane, space, _field(table), _length(table, "layer_spacing"), unit, notes)
+
+
+def _refuse_one_direction(table: Table, bonds: np.ndarray, strengths: np.ndarray, cure: str) -> None:
+    scale = np.abs(strengths).max(initial=0)
+    strong = np.abs(strengths) > ROUNDING * scale
+    if scale < 1e-100 or np.linalg.matrix_rank(bonds[strong]) < 2:
+        raise InputError(
+            f"{table.place}: the band has no transverse dispersion, and so no Hall coefficient. Give non-zero {cure}."
+        )
+
+
+def _from_preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+    band, energies, geometry = _preset(table, shared, notes)
+    _refuse_one_direction(table, band.bonds, band.strengths, "t and t_prime")
+    cell = Cell(PRESET_VECTORS[geometry], _length(table, "a"))
+    return Placed(band, cell, _placement(table, cell, energies.unit, notes).layer_volume(FLAT)), energies
+
+
+def _from_hoppings(table: Table, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+    hoppings, energies = _listed(table, shared)
+    is_flat = hoppings.bonds.shape[1] == 2
+    table.require("vectors", "[[1, 0], [0, 1]]" if is_flat else "[[1, 0, 0], [0, 1, 0], [0, 0, 1]]")
+    placement = _placement(table, parse_cell(table, _length(table, "a")), energies.unit, notes)
+    _refuse_one_direction(table, hoppings.bonds, hoppings.strengths, "hoppings along two directions")
+    try:
+        return placement.layer(hoppings, FLAT) if is_flat else placement.place(hoppings, 0.0), energies
+    except InputError as error:
+        raise InputError(f"{table.place}: {error}") from None
+
+
+def _from_wannier(table: Table, folder: Path, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+    unit, remarks = _unit(table, "wannier90", ["1 eV"], shared), list[str]()
+    placement = _placement(table, parse_cell(table, _length(table, "a")), "eV", remarks)
     key = "out_of_plane_tolerance"
-    tolerance = Energies("eV").energy(table, key, table.values[key]) if key in table else OUT_OF_PLANE_TOLERANCE
+    tolerance = Energies("eV").energy(table, key, table.values[key]) if key in table else None
     index = table.optional_whole("band", 0, limits.WANNIER_ORBITALS - 1)
-    band, remarks = read_band(folder / table.text("wannier90", "").replace("\\", "/"), index, tolerance)
-    notes += remarks
-    factor = 1 / ELECTRON_VOLTS[unit]
-    return Band.of(((n1, n2, factor * t) for n1, n2, t in band.hoppings), factor * band.on_site), Energies(unit)
+    material = Material(folder / table.text("wannier90", "").replace("\\", "/"), remarks)
+    cure = f"Put {material.seed}.win beside the file, or give three `vectors`"
+    try:
+        placement = replace(placement, space=placement.space or material.cell(), ask_for_cell=cure)
+    except InputError as error:
+        if not placement.plane:
+            raise
+        remarks.append(f"the cell is not read: {error}")  # two vectors may be all that the band needs
+    if tolerance is None:
+        tolerance = LAYER_TOLERANCE if placement.plane or not placement.space else 0.0
+    placed = material.band(index, tolerance, placement)
+    notes += [f"{material.path.name}: {remark}" for remark in remarks]
+    band, factor = placed.band, 1 / ELECTRON_VOLTS[unit]
+    hoppings = tuple((*bond, factor * t) for *bond, t in band.hoppings)
+    return placed._replace(band=replace(band, hoppings=hoppings, on_site=factor * band.on_site)), Energies(unit)
 
 
 def _length(table: Table, key: str) -> float | None:
@@ -115,50 +177,20 @@ def _length(table: Table, key: str) -> float | None:
     return length
 
 
-def _cell_area(table: Table, a: float | None) -> float | None:
-    """Return the area that `vectors` span, in cm^2, if it is known. Bare vectors count in `a`."""
-    rows = table.require("vectors", "[[1, 0], [0, 1]]")
-    if len(as_list(rows)) != 2 or any(len(as_list(row)) != 2 for row in rows):
-        raise table.error("vectors", rows, "must be two vectors in the plane, like [[1, 0], [0, 1]].")
-    parts = [split_quantity(table, "vectors", value) for row in rows for value in row]
-    with_units = any(unit for _, unit in parts)
-    if with_units and a:
-        raise table.error(
-            "a", table.values["a"], "scales bare vectors, but these have units. Leave out one of the two."
-        )
-    numbers = [measure(table, "vectors", value, CENTIMETRES) for row in rows for value in row] if with_units else None
-    vectors = np.reshape(numbers or [number for number, _ in parts], (2, 2))
-    area = abs(vectors[0, 0] * vectors[1, 1] - vectors[0, 1] * vectors[1, 0])
-    if not area > 1e-9 * np.prod(np.hypot(*vectors.T)):
-        raise table.error("vectors", rows, "are parallel or zero, and span no cell. Give two independent ones.")
-    return float(area) if with_units else a and float(area) * a**2
-
-
 def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
     form = next((form for form in ("wannier90", "hoppings") if form in table), "t")
     if form == "t":
-        table.require("t", "-1.0 (or `vectors` with `hoppings` or `wannier90`)")
+        table.require("t", "-1.0 (or `wannier90`, or `hoppings` with `vectors`)")
     for key in table.values:
         if key not in (*FORMS[form], *LENGTHS):
             raise table.error(key, table.values[key], f"does not go with `{form}`. Give the band in one way only.")
     notes: list[str] = []
-    a, spacing = _length(table, "a"), _length(table, "layer_spacing")
     if form == "t":
-        band, energies, geometry = _preset(table, shared_unit, notes)
-        area = a and PRESET_AREAS[geometry] * a**2
+        (band, cell, volume), energies = _from_preset(table, shared_unit, notes)
+    elif form == "hoppings":
+        (band, cell, volume), energies = _from_hoppings(table, shared_unit, notes)
     else:
-        area = _cell_area(table, a)
-        band, energies = (
-            _listed(table, shared_unit) if form == "hoppings" else _wannier(table, folder, shared_unit, notes)
-        )
-    strong = Band(tuple(bond for bond in band.hoppings if abs(bond[2]) > 1e-9 * band.scale))
-    if not strong.hoppings or not strong.is_two_dimensional or band.scale < 1e-100:
-        raise InputError(
-            f"{table.place}: the band has no transverse dispersion, and so no Hall coefficient. Give non-zero "
-            f"{'t and t_prime' if form == 't' else 'hoppings along two directions'}."
-        )
-    if bool(area) != bool(spacing):
-        notes.append("R_H in cm³/C needs both `a` and `layer_spacing`, and is left out")
+        (band, cell, volume), energies = _from_wannier(table, folder, shared_unit, notes)
     keys = tuple((key, shown(value)) for key, value in table.values.items() if key not in (*LENGTHS, "vectors"))
-    volume = float(area * spacing) if area and spacing else None
-    return Lattice(band, Energies(energies.unit, energies.t or band.scale), volume, keys, tuple(notes))
+    vectors = tuple(map(tuple, (cell.vectors / np.abs(cell.vectors).max()).tolist())) if cell else ()
+    return Lattice(band, Energies(energies.unit, energies.t or band.scale), volume, vectors, keys, tuple(notes))

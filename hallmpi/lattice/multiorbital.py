@@ -1,68 +1,105 @@
-"""One isolated band of a Hamiltonian with several orbitals, written as hoppings of its own."""
+"""One isolated band of a Hamiltonian, written as hoppings of its own."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .band import Band
+from .basis import compact_axes, inverse
+from .hamiltonian import Hamiltonian
 
-# All relative to the bandwidth.
-SMALLEST_GAP = 1e-3
-ASYMMETRY = 1e-3
-NEGLIGIBLE = 1e-11
-CONVERGED_TAIL = 1e-4
-
-
-def _energies(vectors: np.ndarray, matrices: np.ndarray, k: np.ndarray) -> np.ndarray:
-    return np.linalg.eigvalsh(np.tensordot(np.exp(1j * k @ vectors.T), matrices, 1))
-
-
-def _direct_gap(vectors: np.ndarray, matrices: np.ndarray, k: np.ndarray, levels: np.ndarray, lower: int) -> float:
-    """Return the least distance of bands `lower` and `lower` + 1, zooming in between the mesh points."""
-    gaps = (levels[..., lower + 1] - levels[..., lower]).ravel()
-    centres, step = k.reshape(-1, 2)[np.argsort(gaps)[:6]], 2 * np.pi / len(k)
-    around = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 2), axis=-1).reshape(-1, 2)
-    for _ in range(12):
-        trials = centres[:, None] + step * around
-        gaps = np.diff(_energies(vectors, matrices, trials))[..., lower]
-        centres, step = trials[np.arange(len(trials)), gaps.argmin(axis=1)], step / 2
-    return float(gaps.min())
+# Relative to the bandwidth. The tail is the largest |t| |R|^2 at the longest distance that the mesh holds.
+NEGLIGIBLE = {2: 1e-11, 3: 1e-10}
+WANTED_TAIL = 1e-7
+ACCEPTED_TAIL = 1e-4
+LARGEST_MESH = 2 * limits.HOPPING_RANGE + 4
+FIRST_MESH, GROWTH = 12, 1.5
+OVERHEAD = 10  # what one small diagonalisation costs, in matrix elements
 
 
-def isolated_band(vectors: np.ndarray, matrices: np.ndarray, index: int) -> tuple[Band, bool]:
-    """Return the band of H(k) = sum_R exp(i k.R) H(R), and whether others overlap it in energy."""
-    orbitals, mesh = matrices.shape[1], 2 * limits.HOPPING_RANGE + 4
-    k = 2 * np.pi / mesh * np.indices((mesh, mesh)).transpose(1, 2, 0)
-    levels = np.array([_energies(vectors, matrices, row) for row in k])
-    energy = levels[..., index]
-    width, overlaps = np.ptp(energy), False
-    if not width > 1e-9:
-        raise InputError(f"band {index} is flat, and has no Hall coefficient.")
-    for lower in {index - 1, index} & set(range(orbitals - 1)):
-        gap = _direct_gap(vectors, matrices, k, levels, lower)
-        if gap < SMALLEST_GAP * width:
-            raise InputError(
-                f"band {index} touches band {2 * lower + 1 - index} (they come within {1e3 * gap:.2g} meV), so it "
-                "is no single-band model. Choose an isolated band."
-            )
-        overlaps |= bool(levels[..., lower].max() > levels[..., lower + 1].min())
-    amplitudes = np.fft.fft2(energy) / mesh**2
-    odd = np.abs(np.fft.ifft2(amplitudes.imag)).max() * 2 * mesh**2
-    if odd > ASYMMETRY * width:
+class Hoppings(NamedTuple):
+    """eps_k = on_site - 2 sum t cos(k.R), with each bond once. `cut` is the largest t that a limit left out."""
+
+    bonds: np.ndarray
+    strengths: np.ndarray
+    on_site: float
+    cut: float = 0.0
+
+
+def _is_forward(bonds: np.ndarray) -> np.ndarray:
+    """Whether the last index that is not zero is positive."""
+    return np.sign(bonds) @ 2 ** np.arange(bonds.shape[1]) > 0
+
+
+class _Transform:
+    """The Fourier amplitudes of a band on one mesh."""
+
+    def __init__(self, hamiltonian: Hamiltonian, levels: range, shape: tuple[int, ...]) -> None:
+        energy = hamiltonian.levels_on(shape, slice(levels.start, levels.stop)).mean(axis=-1)
+        self.width = float(np.ptp(energy))
+        amplitudes = np.fft.fftn(energy).real / energy.size
+        self.on_site = float(amplitudes.flat[0])
+        reaches = np.array(shape) // 2 - 2
+        bonds = np.indices(2 * reaches + 1, np.int16).reshape(len(shape), -1).T - reaches.astype(np.int16)
+        self.bonds = bonds[_is_forward(bonds)]
+        self.strengths = -amplitudes[tuple(self.bonds.T)]  # H = -t
+        # The last two distances count, since symmetry may leave every other one empty.
+        self.is_outer = np.abs(self.bonds) >= reaches - (len(shape) == 3)
+        curvatures = np.abs(self.strengths) * np.sum(self.bonds**2, axis=1) / self.width
+        self.tails = np.array([curvatures[outer].max() for outer in self.is_outer.T])
+
+
+def _refined(hamiltonian: Hamiltonian, levels: range) -> _Transform:
+    """Refine each direction of a three-dimensional mesh until the hoppings die out along it, or a limit is met."""
+    affordable = limits.DIAGONALISATION / (hamiltonian.orbitals**2 + OVERHEAD)
+    reaches = np.abs(hamiltonian.vectors[hamiltonian.strengths > 0]).max(axis=0)
+    shape = np.clip(2 * reaches + 8, FIRST_MESH, LARGEST_MESH)
+    while shape.prod() > affordable:
+        shape[shape.argmax()] -= 2
+    while True:
+        transform = _Transform(hamiltonian, levels, tuple(shape))
+        finer = shape.copy()
+        for axis in np.argsort(-transform.tails):
+            if transform.tails[axis] > WANTED_TAIL:
+                room = affordable * finer[axis] / finer.prod()
+                finer[axis] = max(finer[axis], min(GROWTH * finer[axis], room, LARGEST_MESH) // 2 * 2)
+        if np.array_equal(finer, shape):
+            return transform
+        shape = finer
+
+
+def _of_one_orbital(hamiltonian: Hamiltonian) -> Hoppings:
+    elements, vectors = hamiltonian.matrices[:, 0, 0].real, hamiltonian.vectors
+    is_bond = vectors.any(axis=1)
+    pairs = np.where(_is_forward(vectors)[:, None], vectors, -vectors)[is_bond]
+    bonds, which = np.unique(pairs, axis=0, return_inverse=True)
+    return Hoppings(bonds, -np.bincount(which.ravel(), elements[is_bond]) / 2, float(elements[~is_bond].sum()))
+
+
+def own_hoppings(hamiltonian: Hamiltonian, levels: range) -> Hoppings:
+    """Return the band that is the mean of these levels."""
+    if hamiltonian.dimensions == 2:
+        axes = np.eye(2, dtype=int)
+        transform = _Transform(hamiltonian, levels, (LARGEST_MESH, LARGEST_MESH))
+    elif hamiltonian.orbitals == 1:
+        return _of_one_orbital(hamiltonian)
+    else:
+        axes = compact_axes(hamiltonian.vectors, hamiltonian.strengths)
+        transform = _refined(hamiltonian.in_axes(axes), levels)
+    if hamiltonian.orbitals > len(levels) and transform.tails.max() > ACCEPTED_TAIL:
         raise InputError(
-            f"band {index} differs between k and -k by {1e3 * odd:.3g} meV, as with spin-orbit coupling or a "
-            "magnetic field. The Hall formula needs ε(k) = ε(-k)."
+            f"band {levels[0]} nearly touches another, as in a multi-band material: its own hoppings have not died "
+            f"out after {np.abs(transform.bonds).max()} cells. It needs a better isolated band."
         )
-    reach = range(-limits.HOPPING_RANGE, limits.HOPPING_RANGE + 1)
-    # The file holds H, and H = -t.
-    bonds = [(n1, n2, -amplitudes[n1, n2].real) for n1 in reach for n2 in reach if (n2, n1) > (0, 0)]
-    tail = max(abs(t) * (n1**2 + n2**2) for n1, n2, t in bonds if max(abs(n1), n2) == limits.HOPPING_RANGE)
-    if orbitals > 1 and tail > CONVERGED_TAIL * width:
-        raise InputError(
-            f"band {index} nearly touches another: its own hoppings have not died out after "
-            f"{limits.HOPPING_RANGE} cells. Choose a better isolated band."
-        )
-    kept = (bond for bond in bonds if abs(bond[2]) > NEGLIGIBLE * width)
-    return Band.of(kept, float(amplitudes[0, 0].real)), overlaps
+    sizes = np.abs(transform.strengths)
+    negligible = NEGLIGIBLE[hamiltonian.dimensions] * transform.width
+    ranked = np.sort(sizes)[::-1]
+    # Equivalent bonds are equal but for rounding, and go together.
+    crowded_out = 1.001 * ranked[limits.OWN_HOPPINGS] if len(ranked) > limits.OWN_HOPPINGS else 0.0
+    kept = sizes > max(negligible, crowded_out)
+    cut = max(crowded_out, sizes[transform.is_outer.any(axis=1)].max())
+    is_cut = hamiltonian.orbitals > len(levels) and cut > negligible
+    return Hoppings(transform.bonds[kept] @ inverse(axes).T, transform.strengths[kept], transform.on_site, cut * is_cut)

@@ -70,7 +70,7 @@ def _integrals(band: Band, mesh: int, edges: np.ndarray, team: Team) -> np.ndarr
     return team.remember(("triangles", band, mesh), lambda: team.sum(strips, blocks(mesh // 2, mesh)))
 
 
-def density_of_states(band: Band, mesh: int, team: Team) -> DensityOfStates:
+def triangle_density_of_states(band: Band, mesh: int, team: Team) -> DensityOfStates:
     """Integrate on this mesh and on one half as fine, and cancel the error of order 1 / mesh^2."""
     mesh -= mesh % 4
 

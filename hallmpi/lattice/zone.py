@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,11 +10,11 @@ import numpy as np
 
 from .._kernels.zone import spread
 from ..parallel import Team
-from .band import Band
+from .dispersion import Dispersion
 from .hall import ZoneSums
-from .harmonics import blocks, chunks, row_weights
 
 MESHES = sorted(base * 2**k for base in (16, 24) for k in range(9))[:-1]
+MOST_POINTS = 2**27  # of a mesh that we choose ourselves, which then takes seconds
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,12 @@ class Quadrature:
         return ZoneSums(mean, *self.weights[1:] @ (occupation - mean))
 
 
-def resolving_mesh(band: Band, T: float, digits: float) -> float:
+@functools.lru_cache(maxsize=16)
+def largest_mesh(band: Dispersion) -> int:
+    return next(mesh for mesh in reversed(MESHES) if band.points(mesh) <= MOST_POINTS)
+
+
+def resolving_mesh(band: Dispersion, T: float, digits: float) -> float:
     """Estimate the mesh whose error, which falls as exp(-mesh pi T / velocity), is 10^-digits."""
     thermal = np.log(10) * digits * band.velocity / (np.pi * T) if T > 0 else np.inf
     return float(max(thermal, 4 * band.reach + 4))
@@ -49,8 +55,8 @@ def meshes_from(smallest: float, largest: int, at_least: int) -> list[int]:
     return meshes[min(int(np.searchsorted(meshes, smallest)), len(meshes) - at_least) :]
 
 
-def mesh_quadrature(band: Band, mesh: int, T: float, team: Team, frugal: bool = True) -> Quadrature:
-    """Return the rule that reproduces sums on a mesh x mesh zone, for functions as smooth as f(eps / T).
+def mesh_quadrature(band: Dispersion, mesh: int, T: float, team: Team, frugal: bool = True) -> Quadrature:
+    """Return the rule that reproduces sums on a zone mesh, for functions as smooth as f(eps / T).
 
     The ranks reduce their rows to Chebyshev moments of the weighted densities of states. A `frugal` rule
     keeps only as many as the mesh itself can resolve, so that its error shrinks in step with the mesh's.
@@ -60,17 +66,24 @@ def mesh_quadrature(band: Band, mesh: int, T: float, team: Team, frugal: bool = 
     return team.remember(("mesh", band, mesh, order), lambda: _reduce(band, mesh, order, team))
 
 
-def _reduce(band: Band, mesh: int, order: int, team: Team) -> Quadrature:
+def chebyshev_moments(band: Dispersion, mesh: int, order: int, team: Team) -> np.ndarray:
+    """Return <w_k T_m(x_k)> for m < order and the five weights w, where x maps the band's bounds to -1 and 1."""
     low, high = band.bounds
     centre, radius, nodes = (high + low) / 2, (high - low) / 2, 4 * order
 
     def moments(block: range) -> np.ndarray:
         ring = np.zeros((2 * nodes, 5))
-        for rows in chunks(block, mesh):
-            spread(band.terms(mesh, rows), row_weights(mesh, rows), centre, radius, ring[: nodes + 8])
+        for terms, row_weights in band.weighted_terms(mesh, block):
+            spread(terms, row_weights, centre, radius, ring[: nodes + 8])
         return np.fft.rfft(np.roll(ring, -3, axis=0), axis=0)[:order].real.copy()
 
-    total = team.sum(moments, blocks(mesh // 2 + 1, mesh))
+    return team.sum(moments, band.blocks(mesh))
+
+
+def _reduce(band: Dispersion, mesh: int, order: int, team: Team) -> Quadrature:
+    low, high = band.bounds
+    centre, radius = (high + low) / 2, (high - low) / 2
+    total = chebyshev_moments(band, mesh, order, team)
     # Gauss-Chebyshev nodes lie at the odd multiples of pi / (2 order).
     weights = 4 * np.fft.irfft(total, 4 * order, axis=0)[1 : 2 * order : 2]
     return Quadrature.of(centre + radius * np.cos(np.pi * (np.arange(order) + 0.5) / order), weights.T)

@@ -62,6 +62,8 @@ def objection(point: Point) -> str | None:
     if point.method in asymptotes.METHODS:
         reason = asymptotes.objection(point)
         return reason and f"`{point.method}` {reason}"
+    if point.method == "perturbation" and point.band.dimensions == 3:
+        return "`perturbation` needs a two-dimensional band, and this one has three. Use `dmft`, which serves any U"
     if point.method in ("perturbation", "dmft") and limits.LOWEST_MATSUBARA_T * point.band.scale > point.T:
         need = "T > 0" if point.T == 0 else f"T of at least {limits.LOWEST_MATSUBARA_T:g} |t|"
         return f"`{point.method}` needs {need}. Raise T, or use `free` or `atomic`"
@@ -113,7 +115,7 @@ def on_mesh(point: Point, result: Result, mesh: int, team: Team) -> dict[str, Ca
     reduced, answer, band = _reduced(point), _in_reduced_units(point, result), point.band
 
     def energies(rows: range) -> np.ndarray:
-        return reduced.band.terms(mesh, rows)[0]
+        return reduced.band.energies(mesh, rows)
 
     quantities = {"energy": lambda rows: band.on_site + band.scale * energies(rows)}
     if point.method != "perturbation":

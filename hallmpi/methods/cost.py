@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..impurity.chains import BUNDLE, sweep_cost
 from ..lattice.harmonics import BLOCKS
-from ..lattice.zone import resolving_mesh
+from ..lattice.zone import largest_mesh, resolving_mesh
 from ..model import Point
 from .dmft import time_step
 
@@ -27,8 +27,8 @@ class Cost(NamedTuple):
 def zone_cost(point: Point) -> Cost:
     """The reduction of the zone, which points of one lattice and a similar T have in common."""
     band = point.band.reduced
-    mesh = point.numerics.mesh or min(resolving_mesh(band, point.T / point.band.scale, 9), 4096)
-    return Cost(0.0, mesh**2 * (3e-8 + 3e-10 * band.reach), BLOCKS, 3e3 * mesh + 1e7)
+    mesh = point.numerics.mesh or int(min(resolving_mesh(band, point.T / point.band.scale, 9), largest_mesh(band)))
+    return Cost(0.0, band.points(mesh) * (3e-8 + 3e-10 * band.reach), BLOCKS, 3e3 * mesh + 1e7)
 
 
 def point_cost(point: Point) -> Cost:

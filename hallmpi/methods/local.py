@@ -7,17 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..lattice.density import density_meshes, density_of_states, outruns_meshes
 from ..lattice.hall import ZoneSums
-from ..lattice.triangles import DensityOfStates, density_of_states
-from ..lattice.zone import Quadrature, mesh_quadrature, meshes_from, resolving_mesh
+from ..lattice.triangles import DensityOfStates
+from ..lattice.zone import Quadrature, largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
 from ..matsubara import fermi
 from ..model import Context, Data, Numerics, Point, Result
 from ..parallel import Team
 from .convergence import converge, find_root, with_rounding
 
 TOLERANCE = 1e-7
-LARGEST_MESH = 3072
-TRIANGLE_MESHES = (1024, 2048, 4096)
 SPECTRUM_POINTS = 1000
 
 
@@ -99,19 +98,21 @@ def fill(
 
 def solve(point: Point, context: Context) -> Result:
     band, T, sigma = point.band, point.T, AtomicSelfEnergy.at(point)
-    smallest = resolving_mesh(band, T, 6)
-    triangles = smallest > LARGEST_MESH / 1.5
+    cold = outruns_meshes(band, T)
     fixed = point.numerics.mesh
-    if fixed and triangles:
+    if fixed and cold:
         fixed = max(fixed, 16)  # leaves room for the coarser meshes that give the error
-    meshes = [fixed] if fixed else TRIANGLE_MESHES if triangles else meshes_from(smallest, 4096, 2)
+    if fixed:
+        meshes = [fixed]
+    else:
+        meshes = density_meshes(band) if cold else meshes_from(resolving_mesh(band, T, 6), largest_mesh(band), 2)
     search = [atomic_mu(sigma.U, point.n, T), 1 + T]
 
     def evaluate(level: Numerics) -> Result:
         assert level.mesh
         zone = (
             density_of_states(band, level.mesh, context.team)
-            if triangles
+            if cold
             else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
         )
         mu, sums = fill(sigma, zone, *search)
@@ -130,13 +131,14 @@ def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray
 
 def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
     """Return the density of states per spin, D(omega + mu - Sigma(omega)), against omega."""
-    sigma, bare = AtomicSelfEnergy.at(point), density_of_states(point.band, TRIANGLE_MESHES[0], team)
-    low, high = point.band.critical_energies[[0, -1]]
+    sigma, mesh = AtomicSelfEnergy.at(point), density_meshes(point.band)[0]
+    bare = density_of_states(point.band, mesh, team)
+    low, high = point.band.edges
     # The density jumps at the band edges, so sample between them, and end on the edges with zeros.
     steps = np.concatenate([[0], np.arange(0.5, SPECTRUM_POINTS) / SPECTRUM_POINTS, [1]])
     energies = low + (high - low) * steps
     omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
-    rough = density_of_states(point.band, TRIANGLE_MESHES[0] // 2, team)
+    rough = density_of_states(point.band, mesh // 2, team)
     values, rough_values = (np.pad(density(energies[1:-1]), 1) for density in (bare, rough))
     # The change oscillates about zero, so its neighbours count too.
     errors = np.max([np.roll(np.abs(values - rough_values), shift) for shift in range(-2, 3)], axis=0)

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._kernels.green import occupation_shift
+from ..lattice.band import Band
 from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import Harmonics, blocks, chunks, row_weights
 from ..lattice.zone import meshes_from, resolving_mesh
@@ -35,7 +36,8 @@ class SecondOrder:
     """Sigma(k, i omega) less its Hartree term, at the Hartree-shifted chemical potential `shifted_mu`."""
 
     def __init__(self, point: Point, shifted_mu: float, level: Numerics, team: Team) -> None:
-        assert level.mesh and level.sigma_mesh
+        assert level.mesh and level.sigma_mesh and isinstance(point.band, Band)
+        self.band = point.band
         self.point, self.shifted_mu, self.team, self.mesh = point, shifted_mu, team, level.mesh
         self.grid = _grid(point, shifted_mu)
         self.rule = self.grid.occupation_rule(level.frequencies)
@@ -55,7 +57,7 @@ class SecondOrder:
 
     def _green_on_sites(self, block: range) -> np.ndarray:
         def part(rows: range) -> np.ndarray:
-            xi = self.point.band.terms(self.mesh, rows)[0] - self.shifted_mu
+            xi = self.band.terms(self.mesh, rows)[0] - self.shifted_mu
             return self.harmonics.to_sites(time_kernel(self.grid.tau, xi, self.grid.beta), rows)
 
         return np.asarray(sum(map(part, chunks(block, 2 * self.mesh))))
@@ -71,7 +73,7 @@ class SecondOrder:
 
     def zone_sums(self) -> ZoneSums:
         def part(rows: range) -> np.ndarray:
-            terms = self.point.band.terms(self.mesh, rows)
+            terms = self.band.terms(self.mesh, rows)
             weighted = (self.occupation(terms[0], rows) - self.point.n / 2) * row_weights(self.mesh, rows)[:, None]
             return np.array([weighted.sum(), *np.tensordot(terms, weighted, 2)[[1, 2, 3, 4, 0]]])
 
@@ -100,7 +102,7 @@ class SecondOrder:
     def probes(self) -> dict[str, Data]:
         """Return n_k and Sigma(k, i pi T) on a small mesh, for the error of the k-resolved output."""
         rows = range(PROBE_MESH // 2 + 1)
-        n_k = self.occupation(self.point.band.terms(PROBE_MESH, rows)[0], rows)
+        n_k = self.occupation(self.band.terms(PROBE_MESH, rows)[0], rows)
         return {"n_k": Data(n_k), "sigma_k": Data(self.at_first_frequency(PROBE_MESH, rows), 1)}
 
 

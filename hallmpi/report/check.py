@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,7 +41,7 @@ def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
         ]
     costs = [task.cost for task in tasks_for(todo)]
     memory = BASE_BYTES + BYTES_PER_POINT * len(run.entries) + max((cost.memory for cost in costs), default=0)
-    k_bytes = 8 * job.output.k_mesh**2 * len(job.output.k_resolved) * len(run.entries)
+    k_bytes = 8 * len(job.output.k_resolved) * sum(math.prod(job.output.k_shape(e.settings.band)) for e in run.entries)
     lines += [f"note: {printable(note)}" for note in (*job.notes, *run.notes)]
     lines += [f"warning: {warning}" for warning in methods.warnings(entry.point for entry in todo)]
     lines += [

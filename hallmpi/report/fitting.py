@@ -15,7 +15,6 @@ from .. import methods
 from ..config import Job
 from ..config.scan import Scan
 from ..errors import InputError
-from ..lattice.band import Band
 from ..model import Context, Point
 from ..parallel import Team
 from ..storage.layout import kelvin_per_unit
@@ -62,7 +61,9 @@ class Problem:
         if scan is None:
             raise InputError("the fit needs a scan with a single U and a single n. Add one, or choose it with --scan.")
         if not (job.unit and scan.settings.cell_volume):
-            raise InputError('the fit needs physical units in [lattice]: t = "-10 meV", a and layer_spacing.')
+            raise InputError(
+                'the fit needs physical units in [lattice]: t = "-10 meV", a and layer_spacing, or a cell with units.'
+            )
         used = (_kelvin("--T-min", lowest, 0) <= data.T) & (_kelvin("--T-max", highest, np.inf) >= data.T)
         if np.sum(used & (data.T > 0)) < 2:
             raise InputError(
@@ -74,11 +75,11 @@ class Problem:
     def t(self) -> float:
         """The input's hopping: the paper's t, or else the largest one."""
         band = self.scan.settings.band
-        return band.paper_hoppings[0] if band.paper_hoppings else max((t for _, _, t in band.hoppings), key=abs)
+        return band.paper_hoppings[0] if band.paper_hoppings else max((t for *_, t in band.hoppings), key=abs)
 
     def _point(self, method: str, factor: float, kelvin: float) -> Point:
         # R_H depends on ratios alone, so U and T shrink instead, and the zone reductions can be reused.
-        band = Band(tuple((n1, n2, t * float(np.sign(factor))) for n1, n2, t in self.scan.settings.band.hoppings))
+        band = self.scan.settings.band.divided_by(float(np.sign(factor)))
         return Point(
             method,
             band,

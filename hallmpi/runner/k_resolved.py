@@ -19,10 +19,10 @@ KINDS = {"n_k": (float, 0), "energy": (float, 1), "sigma": (complex, 1)}
 
 
 def reservations(entries: Sequence[Entry], output: Output) -> list[Reservation]:
-    mesh = output.k_mesh
     return [
-        Reservation(f"{group_name('points', row)}/k_resolved/{mesh}/{name}", (mesh, mesh), *KINDS[name])
+        Reservation(f"{group_name('points', row)}/k_resolved/{shape[0]}/{name}", shape, *KINDS[name])
         for row, entry in enumerate(entries)
+        for shape in [output.k_shape(entry.settings.band)]
         for name in output.k_resolved
         if entry.method not in CLOSED_FORMS and entry.result.hall == entry.result.hall and entry.finished
         if name != "sigma" or entry.method == "perturbation"

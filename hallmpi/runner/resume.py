@@ -11,7 +11,6 @@ import numpy as np
 from ..config import Job
 from ..entry import Entry, Settings
 from ..errors import InputError
-from ..lattice.band import Band
 from ..methods.asymptotes import METHODS as CLOSED_FORMS
 from ..model import OK, PENDING, Result
 from ..storage.layout import Run
@@ -23,23 +22,16 @@ SOLVER_KEYS = {"hirsch-fye": ("slices", "seed", "sweeps", "chains", "kernel", "s
 CURE = "Undo the change, choose another output with -o, or discard the stored work with --fresh."
 
 
-def _same_band(a: Band, b: Band) -> bool:
-    """Equal but for rounding, which differs between machines for a band found by diagonalisation."""
-    difference: dict[tuple[int, int], float] = defaultdict(float, {(0, 0): a.on_site - b.on_site})
-    for sign, band in ((1, a), (-1, b)):
-        for n1, n2, t in band.hoppings:
-            difference[n1, n2] += sign * t
-    return max(map(abs, difference.values())) < 1e-9 * a.scale
-
-
 @functools.lru_cache(maxsize=256)
 def conflict(method: str, old: Settings, new: Settings) -> str | None:
     """Name the key whose change makes stored work of this method wrong."""
-    if not _same_band(old.band, new.band):
+    if not (old.band.has_hoppings_of(new.band) and old.band.has_field_of(new.band)):
         before, after = dict(old.lattice_keys), dict(new.lattice_keys)
         for key in {**after, **before}:
             if before.get(key) != after.get(key):
                 return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
+        if old.band.has_hoppings_of(new.band):
+            return "the direction of the field in the cell has changed"
         return f"the band in lattice.{'wannier90' if 'wannier90' in after else 'hoppings'} has changed"
     numerics = {"perturbation": [field.name for field in fields(old.numerics)], "dmft": ["mesh", "frequencies"]}
     keys = [("numerics", key) for key in numerics.get(method, [] if method in CLOSED_FORMS else ["mesh"])]
@@ -105,7 +97,7 @@ def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
             old, again = replace(old, result=kept, source=None), True
         settings = entry.settings
         if again or old.settings.density_of_states > settings.density_of_states:
-            settings = replace(old.settings, cell_volume=settings.cell_volume)
+            settings = replace(old.settings, cell_volume=settings.cell_volume, cell=settings.cell)
         rows.append(replace(old, scan=entry.scan, settings=settings))
         if again:
             todo.append(replace(rows[-1], settings=entry.settings))

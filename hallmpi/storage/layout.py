@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ import numpy as np
 from ..config.units import BOLTZMANN, ELECTRON_VOLTS
 from ..entry import Entry, Settings
 from ..lattice.band import Band
+from ..lattice.bulk import BulkBand
 from ..model import PENDING, Dmft, Numerics
 
-FORMAT, FORMAT_VERSION = "hallmpi", 1
+FORMAT, FORMAT_VERSION = "hallmpi", 2
 PUBLISHED = "hdf5_driver"  # the attribute that only a finished output has
 # Numeric columns, with the power of the energy unit that each carries.
 COORDINATES = {"U": 1, "n": 0, "T": 1}
@@ -93,7 +94,7 @@ def column_unit(name: str, unit: str) -> str:
 
 
 def settings_to_json(settings: Settings) -> str:
-    band = {"hoppings": settings.band.hoppings, "on_site": settings.band.on_site}
+    band = {"hoppings": settings.band.hoppings, "on_site": settings.band.on_site, "field": settings.band.field}
     return json.dumps(
         vars(settings) | {"band": band, "numerics": asdict(settings.numerics), "dmft": asdict(settings.dmft)}
     )
@@ -109,7 +110,10 @@ def settings_texts(entries: Sequence[Entry]) -> list[str]:
 def summary(run: Run) -> tuple:
     """Return a value that changes whenever a run would be written differently."""
     rows = [(e.key, e.result.status, None if e.result.status == PENDING else e.source) for e in run.entries]
-    return run.title, run.input_text, run.unit, rows, settings_texts(run.entries)
+    # Only pictures need the cell, so a file of format 1 is not rewritten for the lack of it.
+    distinct = {id(entry.settings): entry.settings for entry in run.entries}
+    settings = {key: settings_to_json(replace(value, cell=())) for key, value in distinct.items()}
+    return run.title, run.input_text, run.unit, rows, [settings[id(entry.settings)] for entry in run.entries]
 
 
 def settings_from_json(text: str) -> Settings:
@@ -119,7 +123,8 @@ def settings_from_json(text: str) -> Settings:
         return tuple(map(frozen, value)) if isinstance(value, list) else value
 
     parts = frozen(json.loads(text))
-    kinds = {"band": Band, "numerics": Numerics, "dmft": Dmft}
+    # Format 1 has neither `field` nor `cell`, and their defaults describe it.
+    kinds = {"band": BulkBand if parts["band"].get("field") else Band, "numerics": Numerics, "dmft": Dmft}
     return Settings(**parts | {key: kind(**parts[key]) for key, kind in kinds.items()})
 
 

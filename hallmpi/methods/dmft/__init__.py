@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...lattice.zone import mesh_quadrature, meshes_from, resolving_mesh
+from ...lattice.zone import largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
 from ...model import OK, Context, Data, Point, Result
 from ...parallel import Team
 from .. import local
@@ -20,7 +20,7 @@ SOLVERS = {"hirsch-fye": monte_carlo.solve, "ed": diagonalisation.solve}
 def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
     """Return the equations, and the same on a coarser mesh and frequency sum, whose results bound the error."""
     fixed, T = point.numerics, point.T
-    smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), 4096, 2)[:2]
+    smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), largest_mesh(point.band), 2)[:2]
     coarse = coarsened(fixed, replace(fixed, mesh=smaller), 0.6)
 
     def on(point: Point, mesh: int) -> Equations:

@@ -1,0 +1,143 @@
+"""From bonds with three indices to a band: layers or bulk, the direction of the field, and the volume."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..lattice.band import Band
+from ..lattice.basis import FLAT, Layers, find_layers
+from ..lattice.bulk import BulkBand
+from ..lattice.dispersion import ROUNDING, Dispersion, standard_order
+from ..lattice.multiorbital import Hoppings
+from .cell import Cell
+from .units import CENTIMETRES
+
+# The strongest bond between the planes, over the weaker of the two that span them. Below LAYERED they count
+# as layers, and set the field's direction. Above RIVAL no tolerance drops it.
+LAYERED, RIVAL = 0.5, 0.25
+IN_PLANE = 1e-6  # a field with a smaller normal share lies in the plane
+Z = np.array([0.0, 0.0, 1.0])
+
+
+class Placed(NamedTuple):
+    """A band, the cell that its indices count, and the volume per site in cm^3."""
+
+    band: Dispersion
+    cell: Cell | None
+    volume: float | None
+
+
+def can_drop(between: float, within: float, tolerance: float) -> bool:
+    """Whether the bonds between layers may be left out."""
+    return between <= max(min(tolerance, RIVAL * within), ROUNDING * within)
+
+
+def _direction(vector: np.ndarray) -> str:
+    unit = vector / np.linalg.norm(vector)
+    unit = unit * np.sign(unit[np.abs(unit).argmax()])
+    return "({:g}, {:g}, {:g})".format(*unit.round(4) + 0.0)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What the input says about space. `plane` holds two vectors and `space` three; `spacing` is in cm.
+
+    Energies are in `unit`, and remarks for the user go to `notes`.
+    """
+
+    plane: Cell | None
+    space: Cell | None
+    field: np.ndarray | None
+    spacing: float | None
+    unit: str
+    notes: list[str]
+    ask_for_cell: str = "Give three `vectors`"
+
+    def _energy(self, value: float) -> str:
+        return f"{1e3 * value:.3g} meV" if self.unit == "eV" else f"{value:.3g} {self.unit}".strip()
+
+    def place(self, hoppings: Hoppings, tolerance: float) -> Placed:
+        """Drop the bonds between layers if the tolerance covers them all, and else keep every bond."""
+        layers = find_layers(hoppings.bonds, hoppings.strengths)
+        if layers is None:
+            raise InputError("the band has no transverse dispersion, and so no Hall coefficient.")
+        if not can_drop(layers.between, layers.within, tolerance):
+            return self._bulk(hoppings, layers, tolerance)
+        bonds = hoppings.bonds @ layers.axes.T
+        inside = bonds[:, 2] == 0
+        return self.layer(hoppings._replace(bonds=bonds[inside, :2], strengths=hoppings.strengths[inside]), layers)
+
+    def layer(self, hoppings: Hoppings, layers: Layers) -> Placed:
+        """Return the band of one layer, whose bonds have two indices."""
+        if np.abs(hoppings.bonds).max(initial=0) > limits.HOPPING_RANGE:
+            raise InputError(f"hoppings must stay within the limit of {limits.HOPPING_RANGE} cells.")
+        normal = self.space.normal(layers.miller) if self.space else Z
+        field = normal if self.field is None else self.field
+        if abs(field @ normal) < IN_PLANE * np.linalg.norm(field) * np.linalg.norm(normal):
+            raise InputError(
+                f"`field` lies in the layers, {layers}, and with no hopping between them there is no Hall "
+                f"coefficient. Leave it out; their normal is {_direction(normal)}."
+            )
+        remark = f"the layers lie in {layers}" + ", which the two `vectors` are taken to span" * bool(self.plane)
+        along = "normal to them" if self.field is None else "as given, and its normal part counts"
+        if layers is not FLAT or self.space or self.field is not None:
+            self.notes.append(f"{remark}; the field is {along}" + f", along {_direction(field)}" * bool(self.space))
+        if layers.between > ROUNDING * layers.within:
+            self.notes.append(f"hopping out of the plane, up to {self._energy(layers.between)}, is dropped")
+        cell = self.plane or (self.space and self.space.plane(layers.spanning))
+        if not cell:
+            self.notes.append(f"no file gives the cell, so R_H in cm³/C is left out. {self.ask_for_cell}")
+        band = Band.of(zip(*hoppings.bonds.T, hoppings.strengths, strict=True), hoppings.on_site)
+        return Placed(band, cell, self.layer_volume(layers))
+
+    def layer_volume(self, layers: Layers) -> float | None:
+        """Return S d where the input gives d, and else the volume of a cell with three vectors."""
+        area = (self.plane and self.plane.size) or (self.space and self.space.plane(layers.spanning).size)
+        if area and self.spacing:
+            return area * self.spacing
+        if self.space:
+            return self._volume(self.space)
+        if self.plane and bool(area) != bool(self.spacing):
+            self.notes.append("R_H in cm³/C needs both `a` and `layer_spacing`, and is left out")
+        return None
+
+    def _volume(self, cell: Cell) -> float | None:
+        unused = ", and `layer_spacing` is not used" * bool(self.spacing)
+        if cell.size:
+            volume = cell.size / CENTIMETRES["Å"] ** 3
+            self.notes.append(f"R_H in cm³/C takes the volume of the cell in {cell.source}, {volume:.6g} Å³{unused}")
+        elif self.spacing:
+            self.notes.append("R_H in cm³/C needs `a`, or units on the `vectors`, and is left out")
+        return cell.size
+
+    def _bulk(self, hoppings: Hoppings, layers: Layers, tolerance: float) -> Placed:
+        is_layered, between = layers.between < LAYERED * layers.within, self._energy(layers.between)
+        if not self.space:
+            raise InputError(
+                f"the band is three-dimensional: hopping out of the plane reaches {between}, beside "
+                f"{self._energy(layers.within)} in {layers}. That needs the third vector. {self.ask_for_cell}."
+            )
+        if self.field is not None:
+            field, reason = self.field, "as given"
+        elif is_layered:
+            field, reason = self.space.normal(layers.miller), "normal to them"
+        else:
+            field, reason = Z, "the default"
+        shape = f"the layers lie in {layers}, with up to {between} between them" if is_layered else "it has no layers"
+        self.notes.append(f"the band is three-dimensional; {shape}; the field is along {_direction(field)}, {reason}")
+        if layers.between <= tolerance:
+            self.notes.append("`out_of_plane_tolerance` drops nothing, since those bonds rival the ones in the plane")
+        if self.plane:
+            self.notes.append(f"the cell of {self.space.source} takes the place of the two `vectors`")
+        components = self.space.components(field)
+        band = BulkBand(
+            standard_order(zip(*hoppings.bonds.T, hoppings.strengths, strict=True)),
+            hoppings.on_site,
+            tuple((components / components[np.abs(components).argmax()] + 0.0).tolist()),
+        )
+        return Placed(band, self.space, self._volume(self.space))

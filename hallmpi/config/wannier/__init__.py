@@ -1,0 +1,111 @@
+"""A material as Wannier90 writes it: `_hr.dat` or `_tb.dat`, and the `.win` and `_wsvec.dat` beside that."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ...lattice.basis import compact_axes, find_layers
+from ...lattice.hamiltonian import Hamiltonian
+from ...lattice.isolation import Survey
+from ...lattice.multiorbital import Hoppings, own_hoppings
+from ...text import read_text
+from ..cell import Cell
+from ..placement import Placed, Placement, can_drop
+from . import win, wsvec
+from .elements import parse_cell, parse_elements
+
+
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+class Material:
+    """The files of one seed name. What was read, and what was assumed, goes to `notes`."""
+
+    def __init__(self, path: Path, notes: list[str]) -> None:
+        self.path, self.notes = path, notes
+        self.seed = re.sub(r"(?i)(_hr|_tb)?\.dat$", "", path.name)
+        text = read_text(path, limits.WANNIER_BYTES)
+        with _naming(path):
+            self._own_cell = parse_cell(text, path.name)
+            elements = parse_elements(text, is_tb=self._own_cell is not None)
+            self._hamiltonian = elements.hamiltonian()
+        if shifts := self._beside("_wsvec.dat"):
+            text = read_text(shifts, limits.WANNIER_BYTES)
+            with _naming(shifts):
+                if reason := wsvec.reason_to_ignore(text):
+                    notes.append(f"{shifts.name} is not applied, since it says {reason}")
+                else:
+                    self._hamiltonian = wsvec.applied(text, elements).hamiltonian()
+                    notes.append(f"{shifts.name} is applied")
+
+    def _beside(self, ending: str) -> Path | None:
+        """Return the seed's file with this ending, in whatever letter case the ending is."""
+        names = (self.seed + case for case in (ending, ending.upper(), ending.replace("dat", "DAT")))
+        return next((path for path in map(self.path.with_name, names) if path.is_symlink() or path.exists()), None)
+
+    def cell(self) -> Cell | None:
+        if self._own_cell:
+            return self._own_cell
+        for ending, parse, limit in (
+            (".win", win.parse_cell, limits.WIN_BYTES),
+            ("_tb.dat", parse_cell, limits.WANNIER_BYTES),
+        ):
+            if path := self._beside(ending):
+                text = read_text(path, limit)
+                with _naming(path):
+                    if cell := parse(text, path.name):
+                        return cell
+        return None
+
+    def _spinors(self) -> bool | None:
+        """What the .win file says, if it can be read. `cell` reports one that cannot."""
+        path = self._beside(".win")
+        with contextlib.suppress(InputError):
+            return win.flag(read_text(path, limits.WIN_BYTES), "spinors") if path else None
+        return None
+
+    def _band_of(self, hamiltonian: Hamiltonian, index: int | None) -> tuple[Hoppings, list[str]]:
+        survey = Survey(hamiltonian, self._spinors())
+        levels = survey.choose(index)
+        hoppings = own_hoppings(hamiltonian, levels)
+        remarks = survey.remarks(levels)
+        if hoppings.cut and hamiltonian.dimensions == 3:
+            remarks.append(f"the band's own hoppings are followed down to {1e3 * hoppings.cut:.1g} meV")
+        return hoppings, remarks
+
+    def band(self, index: int | None, tolerance: float, placement: Placement) -> Placed:
+        """Return the band that holds level `index`, counted upwards from 0, in eV."""
+        whole = self._hamiltonian
+        with _naming(self.path):
+            layers = find_layers(whole.vectors, whole.strengths)
+            if layers is None:
+                raise InputError("the band has no transverse dispersion, and so no Hall coefficient.")
+            if can_drop(layers.between, layers.within, tolerance):
+                _check_reach(layer := whole.layer(layers))
+                hoppings, remarks = self._band_of(layer, index)
+                # The band's own bonds may be far weaker than those between the orbitals.
+                own = find_layers(np.pad(hoppings.bonds, ((0, 0), (0, 1))), hoppings.strengths)
+                if own and can_drop(layers.between, own.within, tolerance):
+                    self.notes += remarks
+                    return placement.layer(hoppings, layers)
+            _check_reach(whole.in_axes(compact_axes(whole.vectors, whole.strengths)))
+            hoppings, remarks = self._band_of(whole, index)
+            self.notes += remarks
+            return placement.place(hoppings, tolerance)
+
+
+def _check_reach(hamiltonian: Hamiltonian) -> None:
+    if np.abs(hamiltonian.vectors).max() > limits.HOPPING_RANGE:
+        raise InputError(f"hoppings must stay within the limit of {limits.HOPPING_RANGE} cells.")

@@ -1,0 +1,39 @@
+"""Weighted densities of states from filtered Chebyshev moments, for a bulk band colder than any mesh resolves.
+
+A mesh sums a Chebyshev polynomial of the energy exactly, up to an order that grows with the mesh. A filter that
+is flat at low orders then changes the density of states only close to its van Hove singularities.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..parallel import Team
+from .bulk import BulkBand
+from .triangles import DensityOfStates
+from .zone import chebyshev_moments
+
+# The filter is exp(-DEPTH (m / order)^POWER), which ends at the machine's epsilon.
+FILTER_DEPTH, FILTER_POWER = 36, 8
+# The order, over the highest that the mesh sums exactly. Beyond that one the filter is below 1%.
+OVERSHOOT = 1.25
+EDGES_PER_ORDER = 4
+
+
+def smoothed_density_of_states(band: BulkBand, mesh: int, team: Team) -> DensityOfStates:
+    def build() -> DensityOfStates:
+        order = max(int(OVERSHOOT * mesh / band.angular_velocity), 8)
+        m = np.arange(1, order)[:, None]
+        moments = chebyshev_moments(band, mesh, order, team)
+        filtered = moments[1:] * np.exp(-FILTER_DEPTH * (m / order) ** FILTER_POWER)
+        # With eps = centre + radius cos(angle), the weight below eps is
+        # [moment_0 (pi - angle) - 2 sum_m moment_m sin(m angle) / m] / pi.
+        steps = EDGES_PER_ORDER * order
+        angles = np.pi * np.arange(steps + 1) / steps
+        sines = -np.fft.rfft(np.vstack([np.zeros(5), filtered / m]), 2 * steps, axis=0).imag
+        integrals = (np.outer(np.pi - angles, moments[0]) - 2 * sines) / np.pi
+        low, high = band.bounds
+        energies = (high + low) / 2 + (high - low) / 2 * np.cos(angles)
+        return DensityOfStates(energies[::-1], integrals[::-1])
+
+    return team.remember(("smoothed", band, mesh), build)
