@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,15 +12,17 @@ from typing import NoReturn
 
 from .errors import BAD_INPUT, DONE, INTERNAL_ERROR, InputError
 from .runner.stopping import Alarm
+from .text import suggestion
 from .threads import default_to_one_thread
 from .version import __version__
 
 OVERVIEW = """\
-other commands (each has its own --help):
+commands (each has its own --help):
+  run INPUT.toml            the same as without `run`
   show FILE.h5              a table for people
   export FILE.h5            CSV on standard output
   plot FILE.h5 [-o DIR]     PNG and PDF figures
-  fit DATA.csv INPUT.toml   fit t to a measured R_H(T)
+  fit DATA INPUT.toml       fit t to a measured R_H(T)
   examples [DIR]            copy the example inputs
   doctor                    check MPI, HDF5, BLAS and the kernels
   launch ARGUMENTS          in a SLURM job: run `hallmpi ARGUMENTS` on all its tasks
@@ -86,6 +89,29 @@ def _parser(command: str) -> argparse.ArgumentParser:
     return parser
 
 
+def _refuse_unknown_command(word: str) -> None:
+    """A bare word that names no file was probably meant as a command."""
+    if not re.fullmatch(r"[A-Za-z]\w*", word) or os.path.lexists(word):
+        return
+    cure = suggestion(word, ("run", *COMMANDS, *(f"--{flag}" for flag in ("check", "help", "version"))))
+    if os.path.exists(f"{word}.toml"):
+        cure = f"Did you mean `{word}.toml`?"
+    raise InputError(f"`{word}` is neither a command nor a file. {cure}")
+
+
+def _parse_run(words: list[str]) -> argparse.Namespace:
+    """The word `run` may stand before the input, and may also be the input's name."""
+    if words[:1] == ["run"]:
+        try:
+            return _parser("run").parse_args(words[1:])
+        except InputError:
+            if not os.path.isfile("run"):
+                raise
+    if words and not {"-h", "--help", "--version"} & set(words):
+        _refuse_unknown_command(words[0])
+    return _parser("run").parse_args(words)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     line = list(sys.argv[1:] if argv is None else argv)
     command, words = (line[0], line[1:]) if line and line[0] in COMMANDS else ("run", line)
@@ -99,7 +125,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
 
     def parse() -> argparse.Namespace:
-        return _parser(command).parse_args(words)
+        return _parse_run(words) if command == "run" else _parser(command).parse_args(words)
 
     try:
         if {"-h", "--help", "--version"} & set(words) or (command == "launch" and not words):

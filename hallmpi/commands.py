@@ -134,8 +134,11 @@ def export(arguments: Namespace) -> None:
 def plot(arguments: Namespace) -> None:
     from .report.plots import draw_run
 
-    paths = draw_run(_read(arguments.file), arguments.output or Path(f"{arguments.file.stem}_plots"))
-    print("\n".join(map(str, paths)) or "No point has a result yet, so there is nothing to draw.")
+    run = _read(arguments.file)
+    paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"))
+    print(*paths, sep="\n")
+    if all(math.isnan(entry.result.hall) for entry in run.entries):
+        print("No point has a result yet, so there is nothing to draw but the band.")
 
 
 def fit(arguments: Namespace) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .lattice.dispersion import Dispersion
 from .model import PENDING, RUNNING, Dmft, Numerics, Point, Result
+from .text import point_name
 
 ELEMENTARY_CHARGE = 1.602176634e-19
 
@@ -28,6 +29,11 @@ class Settings:
     density_of_states: bool = False
     lattice_keys: tuple[tuple[str, str], ...] = ()
     cell: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def cell_symbol(self) -> str:
+        """What `hall` is divided by: the cell's area or its volume."""
+        return "S" if self.band.dimensions == 2 else "V"
 
     @property
     def bulk_scale(self) -> float:
@@ -70,4 +76,4 @@ class Entry:
         return self.result.status not in (PENDING, RUNNING)
 
     def __str__(self) -> str:
-        return f'scan "{self.scan}", {self.method} at U = {self.U:g}, n = {self.n:g}, T = {self.T:g}'
+        return f'scan "{self.scan}", {self.method} at {point_name(self.U, self.n, self.T)}'

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+MOST_DIGITS = 12  # points that agree to so many digits are one
 DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒﹣", "-"))
 
 
@@ -72,8 +74,26 @@ def parse_number(text: str) -> float | None:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the closest known word, or lists them all."""
     names = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), names, n=1)
+    # Any short word is close to a name of one or two letters, and means something else.
+    candidates = [name for name in names if len(name) > 2 or name == word.lower()]
+    close = difflib.get_close_matches(word.lower(), candidates, n=1)
     return f"Did you mean `{names[close[0]]}`?" if close else f"Choose from {', '.join(names.values())}."
+
+
+def digits_for(axis: str, values: Iterable[float], least: int = 6) -> int:
+    """Return the significant digits that tell these values of U, n or T apart.
+
+    A density also keeps three digits of its distance from half filling and from the full band.
+    """
+    distinct = {float(f"{value:.{MOST_DIGITS}g}") for value in values}
+    distances = [abs(n - special) for n in distinct for special in (1, 2) if n != special] if axis == "n" else []
+    least = min(max(least, 3 - math.floor(math.log10(min(distances, default=1)))), MOST_DIGITS)
+    candidates = range(least, MOST_DIGITS + 1)
+    return next(digits for digits in candidates if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct))
+
+
+def point_name(U: float, n: float, T: float) -> str:
+    return f"U = {U:.{MOST_DIGITS}g}, n = {n:.{MOST_DIGITS}g}, T = {T:.{MOST_DIGITS}g}"
 
 
 def printable(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import tomllib
 import unicodedata
@@ -27,6 +28,7 @@ HOMES = {
     **dict.fromkeys(AXES, "a [[scan]]"),
     **dict.fromkeys(("title", "output"), "the top level"),
 }
+HDF5_START = b"\x89HDF"
 K_RESOLVED = ("n_k", "energy", "sigma")
 DEFAULT_K_MESH = {2: 128, 3: 32}
 
@@ -150,10 +152,26 @@ def _syntax_hint(text: str, message: str) -> str:
     return shown
 
 
+def _is_hdf5(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return file.read(len(HDF5_START)) == HDF5_START
+    return False
+
+
 def read_job(path: Path) -> Job:
+    if _is_hdf5(path):
+        raise InputError(
+            f"{path}: this is a results file, not an input. To see it, use `hallmpi show {path}`, or `export` or "
+            "`plot`. To go on with it, run its input again."
+        )
     text = read_text(path, limits.INPUT_BYTES)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {_syntax_hint(text, str(error))}") from None
+        hint = _syntax_hint(text, str(error))
+        if path.name.lower().endswith(("_hr.dat", "_tb.dat")):
+            hint = f'Name a Wannier90 file in an input, under [lattice]: wannier90 = "{path.name}".'
+        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {hint}") from None
     return parse_job(document, str(path), path.parent, text)

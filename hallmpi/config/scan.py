@@ -13,6 +13,7 @@ import numpy as np
 from .. import limits, methods
 from ..entry import Entry, Settings
 from ..errors import InputError
+from ..text import point_name
 from .table import Table, as_list
 from .units import Energies
 
@@ -103,4 +104,4 @@ def check_points(scan: Scan, place: str) -> None:
     """Refuse points at which a method does not exist or is hopeless."""
     for entry in scan.entries():
         if reason := methods.objection(entry.point):
-            raise InputError(f"{place}: at U = {entry.U:g}, n = {entry.n:g}, T = {entry.T:g}, {reason}.")
+            raise InputError(f"{place}: at {point_name(entry.U, entry.n, entry.T)}, {reason}.")

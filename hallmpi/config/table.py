@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..text import parse_number, plain, printable, suggestion
+from .cures import cure_for, letters
 
 
 def shown(value: Any) -> str:
@@ -25,10 +25,6 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, (list, tuple, np.ndarray)) else [value]
 
 
-def _letters(text: str) -> str:
-    return re.sub(r"[\s_-]", "", plain(text).lower())
-
-
 class Table:
     """`homes` says where keys that do not belong here do belong."""
 
@@ -39,10 +35,7 @@ class Table:
         self.values, keys = dict(values), list(keys)
         for key in self.values:
             if key not in keys:
-                cure = suggestion(key, keys)
-                if key in homes:
-                    cure = f"It belongs in {homes[key]}." + (f" {cure}" if key.swapcase() in keys else "")
-                raise InputError(f"{place}: unknown key `{printable(key)}`. {cure}")
+                raise InputError(f"{place}: unknown key `{printable(str(key))}`. {cure_for(str(key), keys, homes)}")
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -75,10 +68,10 @@ class Table:
 
     def choice(self, key: str, value: Any, options: Iterable[str]) -> str:
         """Return the option meant, whatever its case and hyphens."""
-        names = {_letters(option): option for option in options}
-        if not isinstance(value, str) or _letters(value) not in names:
+        names = {letters(option): option for option in options}
+        if not isinstance(value, str) or letters(value) not in names:
             raise self.error(key, value, f"is not known. {suggestion(str(value), names.values())}")
-        return names[_letters(value)]
+        return names[letters(value)]
 
     def flag(self, key: str, default: bool) -> bool:
         value = self.values.get(key, default)

@@ -63,7 +63,7 @@ class Layers(NamedTuple):
         return inverse(self.axes).T[:2]
 
     def __str__(self) -> str:
-        return "the plane of {} and {}".format(*map(vector_name, self.spanning))
+        return "the plane of {} and {}".format(*sorted(map(vector_name, self.spanning)))
 
 
 FLAT = Layers(np.eye(3, dtype=int), 1.0, 0.0)  # those of bonds that have only two indices

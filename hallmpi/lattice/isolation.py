@@ -91,7 +91,7 @@ class Survey:
     def _contact(self, band: range) -> str | None:
         for own, other in self._neighbours(band):
             if (gap := self._gap(min(own, other))) < SMALLEST_GAP * self._widths[own]:
-                return f"band {own} touches band {other} (they come within {1e3 * gap:.2g} meV)"
+                return f"band {own} touches band {other} (they come within {1e3 * gap:.2g} meV or less)"
         return None
 
     def _overlaps(self, band: range) -> bool:

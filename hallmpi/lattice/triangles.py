@@ -31,6 +31,9 @@ class DensityOfStates:
         inside = (self.edges[0] < energies) & (energies < self.edges[-1])
         return np.where(inside, np.maximum(self._density(energies)[:, 0], 0), 0)
 
+    def states_below(self, energies: np.ndarray) -> np.ndarray:
+        return self._density.antiderivative()(np.clip(energies, self.edges[0], self.edges[-1]))[:, 0]
+
     def _gauss(self, low: np.ndarray, high: np.ndarray) -> Quadrature:
         half = (high - low)[:, None] / 2
         energies = (low[:, None] + half * (1 + GAUSS_NODES)).ravel()

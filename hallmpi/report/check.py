@@ -14,13 +14,14 @@ from ..runner.job import stored_run
 from ..runner.plan import duration, tasks_for, team_sizes
 from ..runner.progress import clock
 from ..runner.resume import reconcile
-from ..text import printable
+from ..text import digits_for, printable
 
 BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3
 
 
-def _values(values: Sequence[float]) -> str:
-    words = [f"{value:.6g}" for value in values]
+def _values(axis: str, values: Sequence[float]) -> str:
+    digits = digits_for(axis, values)
+    words = [f"{value:.{digits}g}" for value in values]
     return ", ".join(words) if len(words) <= 24 else f"{', '.join(words[:6])}, ..., {words[-1]} ({len(words)} values)"
 
 
@@ -35,9 +36,9 @@ def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
         lines += [
             f"scan {printable(scan.name)}: {scan.size} points",
             f"  methods  {', '.join(scan.methods)}",
-            f"  U        {_values(scan.U)}{unit}",
-            f"  n        {_values(scan.n)}",
-            f"  T        {_values(scan.T)}{unit}",
+            f"  U        {_values('U', scan.U)}{unit}",
+            f"  n        {_values('n', scan.n)}",
+            f"  T        {_values('T', scan.T)}{unit}",
         ]
     costs = [task.cost for task in tasks_for(todo)]
     memory = BASE_BYTES + BYTES_PER_POINT * len(run.entries) + max((cost.memory for cost in costs), default=0)

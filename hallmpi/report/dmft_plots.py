@@ -21,7 +21,7 @@ def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
         )
         panel.errorbar(x, y, error, label=f"{level:.0f} {word}", capsize=2, **style.look(number))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    panel.set(xlabel="iteration", ylabel=style.HALL, title="Convergence")
+    panel.set(xlabel="iteration", title="Convergence")
     panel.legend()
 
 
@@ -38,7 +38,7 @@ def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
         panel.errorbar(
             [0], [entry.result.hall], [entry.result.hall_error], label="extrapolated", capsize=2, **style.look(2)
         )
-    panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$", ylabel=style.HALL, title="Time step")
+    panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$", title="Time step")
     panel.legend()
 
 
@@ -47,7 +47,7 @@ def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     panel.axhspan(hall - error, hall + error, color=style.COLOURS[2], alpha=0.2, label="stated error")
     panel.plot(arrays["levels/bath_sites"], arrays["levels/hall"], label="each bath", **style.look(0))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    panel.set(xlabel="bath sites", ylabel=style.HALL, title="Bath size")
+    panel.set(xlabel="bath sites", title="Bath size")
     panel.legend()
 
 
@@ -70,6 +70,8 @@ def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figu
     sampled = "levels/slices" in arrays
     _convergence(history, arrays, "slices" if sampled else "bath sites")
     (_extrapolation if sampled else _bath_sizes)(limit, entry, arrays)
+    for panel in (history, limit):
+        panel.set_ylabel(style.hall_label(entry.settings.cell_symbol))
     if "sigma" in arrays:
         _self_energy(sigma, entry, arrays, unit)
     return figure

@@ -153,7 +153,7 @@ def format_fits(problem: Problem, fits: list[Fit]) -> str:
         for fit in fits
     ]
     heading = f"{len(T)} points from {T.min():g} to {T.max():g} K, "
-    heading += f"at n = {problem.scan.n[0]:g} and U = {problem.scan.U[0]:g} {problem.unit}"
+    heading += f"at n = {problem.scan.n[0]:.12g} and U = {problem.scan.U[0]:g} {problem.unit}"
     return "\n".join([heading, *aligned(rows, (0, 4))])
 
 

@@ -13,15 +13,18 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..entry import Entry
+from ..lattice.dispersion import Dispersion
 from ..methods import METHODS
 from ..model import OK
-from ..storage.layout import Run, kelvin_per_unit
+from ..storage.layout import Run, cell_symbol, kelvin_per_unit
 from ..storage.reader import read_arrays
 from . import style
+from .band_plots import draw_band
 from .dmft_plots import draw_dmft_point
-from .table import by_scan
+from .table import by_scan, scan_digits
 
 MOST_CURVES, MOST_SLICES, MOST_DMFT_FIGURES = 8, 12, 24
+MOST_BANDS, MOST_FERMI_LEVELS = 24, 4
 NOT_OK = {"marker": "x", "color": "black", "linestyle": "none", "markersize": 10, "zorder": 5, "label": "not ok"}
 
 
@@ -32,7 +35,8 @@ class Scales:
         self.factors = {"U": 1.0, "n": 1.0, "T": kelvin_per_unit(unit) if unit else 1.0}
         self.units = {"U": unit, "n": "", "T": "K" if unit else ""}
         self.bulk = all(entry.settings.cell_volume for entry in entries)
-        self.hall_label = style.BULK_HALL if self.bulk else style.HALL
+        self.hall_label = style.BULK_HALL if self.bulk else style.hall_label(cell_symbol(entries))
+        self.digits = scan_digits(entries, 5)
 
     def at(self, axis: str, entries: Sequence[Entry]) -> np.ndarray:
         return self.factors[axis] * np.array([getattr(entry, axis) for entry in entries])
@@ -48,7 +52,8 @@ class Scales:
         )
 
     def describe(self, axes: Sequence[str], entry: Entry) -> str:
-        return ", ".join(f"${axis}$ = {self.at(axis, [entry])[0]:.5g} {self.units[axis]}".strip() for axis in axes)
+        values = (f"{self.at(axis, [entry])[0]:.{self.digits[axis]}g} {self.units[axis]}".strip() for axis in axes)
+        return ", ".join(f"${axis}$ = {value}" for axis, value in zip(axes, values, strict=True))
 
 
 def _grouped(entries: Sequence[Entry], *names: str) -> list[list[Entry]]:
@@ -170,16 +175,26 @@ def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[st
 
 
 def draw_run(run: Run, folder: Path) -> list[Path]:
-    """Draw every scan that has a result, and return the files written."""
+    """Draw every scan that has a result, and each band once. Return the files written."""
     paths: list[Path] = []
     used: set[str] = set()
+    densities, drawn = defaultdict(set), set[Dispersion]()
+    for entry in run.entries:
+        densities[entry.settings.band].add(entry.n)
     for name, entries in by_scan(run).items():
         stem = style.file_stem(name)
         while stem.lower() in used:
             stem += f"_{len(used) + 1}"
         used.add(stem.lower())
+        heading = ": ".join(style.literal(text, 45) for text in (run.title, name) if text)
         if any(np.isfinite(entry.result.hall) for entry in entries):
-            heading = ": ".join(style.literal(text, 45) for text in (run.title, name) if text)
             for suffix, figure in _figures(entries, run.unit, heading):
                 paths += style.save(figure, folder, stem + suffix)
+        settings = entries[-1].settings
+        if settings.band not in drawn and len(drawn) < MOST_BANDS:
+            drawn.add(settings.band)
+            figure = draw_band(
+                settings, _evenly(sorted(densities[settings.band]), MOST_FERMI_LEVELS), run.unit, heading
+            )
+            paths += style.save(figure, folder, f"{stem}-band")
     return paths

@@ -22,6 +22,10 @@ HALL = r"$R_\mathrm{H}\,|e|/S$"
 BULK_HALL = r"$R_\mathrm{H}$ ($10^{-4}$ cm$^3$/C)"
 
 
+def hall_label(cell_symbol: str) -> str:
+    return HALL.replace("S$", f"${cell_symbol}" if len(cell_symbol) > 1 else f"{cell_symbol}$")
+
+
 def look(index: int, markers: bool = True) -> dict[str, Any]:
     """Return the colour of a curve, and its marker or else its dashes."""
     second = {"marker": MARKERS[index % 8], "markersize": 4} if markers else {"linestyle": LINES[index % 4]}

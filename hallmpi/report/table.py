@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from ..entry import Entry
 from ..model import OK
-from ..storage.layout import Run, kelvin_per_unit
-from ..text import printable
+from ..storage.layout import Run, cell_symbol, kelvin_per_unit
+from ..text import digits_for, printable
 
 
 def with_error(value: float, error: float, most_digits: int = 7) -> str:
@@ -40,14 +40,17 @@ def by_scan(run: Run) -> dict[str, list[Entry]]:
     return scans
 
 
-def _row(entry: Entry, unit: str) -> list[str]:
+def scan_digits(entries: Sequence[Entry], least: int = 6) -> dict[str, int]:
+    """Return the digits of U, n and T that tell these rows apart."""
+    return {axis: digits_for(axis, {getattr(entry, axis) for entry in entries}, least) for axis in "UnT"}
+
+
+def _row(entry: Entry, unit: str, digits: dict[str, int]) -> list[str]:
     result, bulk = entry.result, entry.settings.bulk_scale
     return [
         entry.method,
-        f"{entry.U:.6g}",
-        f"{entry.n:.6g}",
-        f"{entry.T:.6g}",
-        f"{entry.T * kelvin_per_unit(unit):.6g}" if unit else "",
+        *(f"{getattr(entry, axis):.{digits[axis]}g}" for axis in "UnT"),
+        f"{entry.T * kelvin_per_unit(unit):.{digits['T']}g}" if unit else "",
         with_error(result.hall, result.hall_error),
         with_error(result.hall * bulk * 1e4, result.hall_error * bulk * 1e4, 5),
         with_error(result.mu, result.mu_error, 6),
@@ -75,22 +78,19 @@ def format_run(run: Run, most_rows: int | None = None) -> str:
         shown = (
             entries if most_rows is None or len(run.entries) <= most_rows else entries[: most_rows // len(scans) + 1]
         )
+        digits = scan_digits(entries)
         lines += [
             "",
             f"scan {printable(name)}",
-            *aligned([header, *(_row(entry, run.unit) for entry in shown)], (0, 9)),
+            *aligned([header, *(_row(entry, run.unit, digits) for entry in shown)], (0, 9)),
         ]
         if len(shown) < len(entries):
             lines.append(f"... and {len(entries) - len(shown)} more rows, which `hallmpi show` prints")
         warnings = dict.fromkeys(f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning)
         lines += [f"* warning, {warning}" for warning in warnings]
     counts = Counter(entry.result.status for entry in run.entries)
-    lines += [
-        "",
-        "hall = R_H |e| / S; positive is hole-like. "
-        + ", ".join(f"{n} {status}" for status, n in counts.items())
-        + ".",
-    ]
+    tally = ", ".join(f"{n} {status}" for status, n in counts.items())
+    lines += ["", f"hall = R_H |e| / {cell_symbol(run.entries)}; positive is hole-like. {tally}."]
     if set(counts) - {OK}:
         lines.append("Numbers whose status is not `ok` are not converged.")
     return "\n".join(lines).lstrip("\n")

@@ -20,6 +20,7 @@ from ..storage.reader import Damaged, read_state
 GOALS = ("target_error", "max_iterations", "max_sweeps")
 SOLVER_KEYS = {"hirsch-fye": ("slices", "seed", "sweeps", "chains", "kernel", "start"), "ed": ("bath_sites",)}
 CURE = "Undo the change, choose another output with -o, or discard the stored work with --fresh."
+FIRST_RELEASE = " (or hallmpi 1.0 stored it, which read no _wsvec.dat and could drop the wrong bonds)"
 
 
 @functools.lru_cache(maxsize=256)
@@ -32,7 +33,9 @@ def conflict(method: str, old: Settings, new: Settings) -> str | None:
                 return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
         if old.band.has_hoppings_of(new.band):
             return "the direction of the field in the cell has changed"
-        return f"the band in lattice.{'wannier90' if 'wannier90' in after else 'hoppings'} has changed"
+        if "wannier90" in after:
+            return "the band in lattice.wannier90 has changed" + FIRST_RELEASE * (not old.cell)
+        return "the band in lattice.hoppings has changed"
     numerics = {"perturbation": [field.name for field in fields(old.numerics)], "dmft": ["mesh", "frequencies"]}
     keys = [("numerics", key) for key in numerics.get(method, [] if method in CLOSED_FORMS else ["mesh"])]
     if method == "dmft":

@@ -87,10 +87,15 @@ def numeric_columns(run: Run) -> dict[str, np.ndarray]:
     return columns
 
 
-def column_unit(name: str, unit: str) -> str:
+def cell_symbol(entries: Sequence[Entry]) -> str:
+    symbols = sorted({entry.settings.cell_symbol for entry in entries})
+    return "(S or V)" if len(symbols) > 1 else "".join(symbols) or "S"
+
+
+def column_unit(name: str, run: Run) -> str:
     if name in ("hall", "hall_error"):
-        return "S/|e|"
-    return PHYSICAL.get(name) or unit_name(unit, (COORDINATES | VALUES)[name])
+        return f"{cell_symbol(run.entries)}/|e|"
+    return PHYSICAL.get(name) or unit_name(run.unit, (COORDINATES | VALUES)[name])
 
 
 def settings_to_json(settings: Settings) -> str:

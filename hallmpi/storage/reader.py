@@ -56,7 +56,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
             if source.failure or isinstance(error, InputError):
                 raise
             kind = "is truncated or damaged" if signature == SIGNATURE else "is not a hallmpi results file"
-            raise Damaged(f"{path}: the file {kind} ({error}).") from None
+            hint = " Give the .h5 file that this input writes." * (path.suffix == ".toml")
+            raise Damaged(f"{path}: the file {kind} ({error}).{hint}") from None
 
 
 def is_published(path: Path, input_text: str) -> bool:

@@ -80,7 +80,7 @@ def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
         table[name] = fixed_text(words)
     for name, values in layout.numeric_columns(run).items():
         column = _reserve(table, name, values.shape, float) if deferred else table.create_dataset(name, data=values)
-        column.attrs["units"] = fixed_text(layout.column_unit(name, run.unit))
+        column.attrs["units"] = fixed_text(layout.column_unit(name, run))
 
 
 def _write_arrays(file: h5py.File, row: int, entry: Entry, unit: str) -> None:

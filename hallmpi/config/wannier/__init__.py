@@ -45,10 +45,10 @@ class Material:
             text = read_text(shifts, limits.WANNIER_BYTES)
             with _naming(shifts):
                 if reason := wsvec.reason_to_ignore(text):
-                    notes.append(f"{shifts.name} is not applied, since it says {reason}")
+                    notes.append(f"the shifts of {shifts.name} are not applied, since it says {reason}")
                 else:
                     self._hamiltonian = wsvec.applied(text, elements).hamiltonian()
-                    notes.append(f"{shifts.name} is applied")
+                    notes.append(f"the shifts of {shifts.name} are applied")
 
     def _beside(self, ending: str) -> Path | None:
         """Return the seed's file with this ending, in whatever letter case the ending is."""
