@@ -36,7 +36,7 @@ paper: install
 	$(PYTHON_IN_VENV) scripts/paper_figures.py figures $(DATA)
 
 bench: install .venv-alps/installed
-	$(PYTHON_IN_VENV) -m benchmarks --alps .venv-alps $(ONLY)
+	$(PYTHON_IN_VENV) -m benchmarks --alps .venv-alps $(if $(WANNIER),--wannier $(WANNIER)) $(ONLY)
 
 .venv-alps/installed:
 	python3 -m venv .venv-alps

@@ -7,12 +7,13 @@ from pathlib import Path
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # These pin OpenBLAS to an older kernel, which would flatter us against dgemm.
 PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-SECTIONS = ("kernels", "estimators", "dmft", "zone", "scaling", "memory", "checkpoints")
+SECTIONS = ("kernels", "estimators", "dmft", "zone", "bulk", "scaling", "memory", "checkpoints")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Run on an otherwise idle machine.")
-    parser.add_argument("--alps", type=Path, required=True, help="a virtual environment that holds pyalps")
+    parser.add_argument("--alps", type=Path, default=Path(".venv-alps"), help="an environment that holds pyalps")
+    parser.add_argument("--wannier", type=Path, help="for `bulk`: a file of one band, in place of the example")
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -25,16 +26,16 @@ def main() -> None:
 
     from hallmpi.impurity.chains import instruction_set
 
-    from . import alps, dmft, jobs, kernels, zone
+    from . import alps, bulk, dmft, jobs, kernels, zone
 
-    peer = alps.Alps(arguments.alps)
     blas = {info.get("architecture") for info in threadpool_info()}
     print(f"{platform.machine()}, {os.cpu_count()} cores, kernel {instruction_set()}, OpenBLAS {blas}")
     sections = {
-        "kernels": lambda: kernels.sweeps(peer),
+        "kernels": lambda: kernels.sweeps(alps.Alps(arguments.alps)),
         "estimators": kernels.estimators,
-        "dmft": lambda: dmft.time_to_error(peer),
+        "dmft": lambda: dmft.time_to_error(alps.Alps(arguments.alps)),
         "zone": zone.sums,
+        "bulk": lambda: bulk.points(arguments.wannier),
         "scaling": jobs.scaling,
         "memory": jobs.memory,
         "checkpoints": jobs.checkpoints,

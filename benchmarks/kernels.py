@@ -29,9 +29,14 @@ def rate(sampling: Sampling, measure: bool = True, seconds: float = 0.7) -> tupl
     return sweeps / used, chains.sums[:, sampling.slices + statistics.FLIPS].sum() / (3 * sweeps * sampling.slices)
 
 
+def dgemm_rate() -> float:
+    """Return the flops per second of a large product, which stands for the core's peak."""
+    matrix = np.ones((2000, 2000), order="F")
+    return 2 * len(matrix) ** 3 / best_seconds(lambda: dgemm(1.0, matrix, matrix))
+
+
 def sweeps(alps: Alps) -> None:
-    impurity, matrix = converged_impurity(4.0), np.ones((2000, 2000), order="F")
-    peak = 2 * len(matrix) ** 3 / best_seconds(lambda: dgemm(1.0, matrix, matrix))
+    impurity, peak = converged_impurity(4.0), dgemm_rate()
     peer = max(alps.hirsch_fye_rate(impurity, 128, core) for core in ("", "Haswell", "Cooperlake"))
     report("dgemm, 2000 x 2000", f"{peak / 1e9:.1f} Gflop/s")
     report("ALPS hirschfye with its fastest OpenBLAS kernel, L = 128", f"{peer:.0f} sweeps/s")

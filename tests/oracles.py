@@ -102,3 +102,37 @@ def trotter_trace(bath_energies, bath_weights, mu, beta, U, slices):
     powers = values ** np.arange(slices + 1)[:, None]
     green = -np.sum((powers[::-1] @ elements) * powers, axis=1)
     return np.append(green, np.kron(n, n) @ vectors**2 @ powers[-1]) / powers[-1].sum()
+
+
+def bulk_sums(vectors, hoppings, field, size):
+    """eps_k on a plain mesh, and the Hall coefficient of any n_k there, from Cartesian bonds normal to the field."""
+    bonds, t = np.array(hoppings)[:, :3], np.array(hoppings)[:, 3]
+    x, y = (bonds @ vectors @ scipy.linalg.null_space([field])).T
+    waves = np.cos(2 * np.pi / size * np.indices((size,) * 3).reshape(3, -1).T @ bonds.T)
+    xx, yy, xy = (waves @ (2 * t * product) for product in (x * x, y * y, x * y))
+
+    def hall(n_k):
+        return -np.mean((xx * yy - xy**2) * n_k) / (
+            2 * (np.mean(xx * n_k) * np.mean(yy * n_k) - np.mean(xy * n_k) ** 2)
+        )
+
+    return waves @ (-2 * t), hall
+
+
+def bulk_free(vectors, hoppings, field, n, T, size):
+    eps, hall = bulk_sums(vectors, hoppings, field, size)
+    mu = scipy.optimize.brentq(lambda mu: 2 * fermi(eps - mu, T).mean() - n, -200, 200, xtol=1e-13)
+    return hall(fermi(eps - mu, T)), mu
+
+
+def cubic_ground_state(n, size):
+    """hall and mu of the simple cubic lattice at T = 0, with the integral along k_z done exactly."""
+    cos_x = np.cos(np.pi * (np.arange(size) + 0.5) / size)[:, None]
+    cos_y = np.cos(np.pi * (np.arange(size + 1) + 0.5) / (size + 1))
+
+    def filled(mu):
+        return np.arccos(np.clip(-mu / 2 - cos_x - cos_y, -1, 1)) / np.pi
+
+    mu = scipy.optimize.brentq(lambda mu: 2 * filled(mu).mean() - n, -6, 6, xtol=1e-12)
+    share = filled(mu)
+    return -np.mean(cos_x * cos_y * share) / (2 * np.mean(cos_x * share) * np.mean(cos_y * share)), mu

@@ -10,7 +10,7 @@ import sys
 import h5py
 import oracles
 import pytest
-from support import ENVIRONMENT, QUICK, ROOT, datasets, exported, long_input, run, write
+from support import ENVIRONMENT, FREE, QUICK, ROOT, datasets, exported, long_input, run, write
 
 import hallmpi
 from hallmpi.cli import main
@@ -53,7 +53,7 @@ def test_plain_h5py_finds_the_input_the_units_and_what_lies_behind_the_results(f
     run(write("in.toml", text))
     kx, ky = oracles.triangular_mesh(24)
     with h5py.File("in.h5") as file:
-        assert file["input"][()].decode() == text and file.attrs["format_version"] == 1
+        assert file["input"][()].decode() == text and file.attrs["format_version"] == 2
         assert file["results/mu"].attrs["units"] == b"meV" and file["points/000002/green"].attrs["units"] == b"meV^-1"
         assert file["points/000002/sigma"][0] == pytest.approx(32.7265885 - 1.56200888j, abs=0.05)
         assert {"weiss", "poles", "history", "levels", "green_tau"} <= set(file["points/000002"])
@@ -86,6 +86,8 @@ def test_users_text_stays_text(folder, capsys):
     assert exported("in.h5")[0]["scan"] == "'" + ODD_TEXT
     assert main(["plot", "in.h5"]) == 0
     assert sorted(str(path.relative_to(folder)) for path in folder.rglob("*.p*")) == [
+        "in_plots/cmd_x_HOME_u-band.pdf",
+        "in_plots/cmd_x_HOME_u-band.png",
         "in_plots/cmd_x_HOME_u.pdf",
         "in_plots/cmd_x_HOME_u.png",
     ]
@@ -109,6 +111,7 @@ def test_plot_draws_points_curves_maps_and_dmft(folder):
     hallmpi.run(write("in.toml", QUICK + "[scan.dmft]\nsolver = 'ed'" + scans))
     assert main(["plot", "in.h5", "-o", "out"]) == 0
     expected = {"a", "a-dmft-point-01", "a-dmft-point-02", "map-free", "map-free-map", "point", "point-dmft-point-01"}
+    expected |= {"a-band"}
     assert (
         {path.stem for path in folder.glob("out/*.png")} == {path.stem for path in folder.glob("out/*.pdf")} == expected
     )
@@ -136,6 +139,38 @@ def test_a_mistake_is_reported_once_with_status_2(folder, arguments, message):
     write("bad.toml", QUICK.replace("methods", "metods"))
     assert run(*arguments, ranks=2, status=2).stderr.count(message) == 1
     assert sorted(path.name for path in folder.iterdir()) == ["bad.toml", "in.toml"]
+
+
+def test_what_people_type_for_a_command(folder):
+    write("in.toml", FREE)
+    run("run", "in.toml", "-o", "out.h5", ranks=2)
+    for arguments, cure in (
+        (["out.h5"], "`hallmpi show out.h5`"),
+        (["shwo", "out.h5"], "Did you mean `show`"),
+        (["check", "in.toml"], "Did you mean `--check`"),
+        (["in"], "Did you mean `in.toml`"),
+        (["show", "in.toml"], "Give the .h5 file"),
+    ):
+        assert cure in run(*arguments, status=2).stderr
+    assert "The input is valid" in run(write("run", FREE), "--check").stdout
+
+
+def test_rows_are_printed_with_the_digits_that_tell_them_apart(folder, capsys):
+    densities, temperatures = ["1", "1.0000001", "1.999999", "1.9999999"], ["1", "1.00000001"]
+    text = FREE.replace("1.54", f"[{', '.join(densities)}]").replace("T = 1", f"T = [{', '.join(temperatures)}]")
+    hallmpi.run(write("in.toml", text))
+    assert main(["show", "in.h5"]) == 0
+    rows = [line.split()[2:4] for line in capsys.readouterr().out.splitlines() if line.startswith("free")]
+    assert rows == [[n, T] for n in densities for T in temperatures]
+    assert ", ".join(densities) in run("in.toml", "--check").stdout
+
+
+def test_the_example_in_three_dimensions_runs_and_is_drawn(folder):
+    outcome = run(ROOT / "inputs/body_centred.toml", ranks=2)
+    assert "a1 + a3 and a2 + a3" in outcome.stderr and "along (0, 0, 1)" in outcome.stderr
+    assert "R_H |e| / V" in outcome.stdout and "cm³/C" in outcome.stdout
+    assert main(["plot", "body_centred.h5", "-o", "out"]) == 0
+    assert {path.stem for path in folder.glob("out/*-band.png")} == {"doping-band", "field_along_x-band"}
 
 
 def test_an_unconverged_point_gives_status_3_also_when_run_again(folder):

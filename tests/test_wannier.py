@@ -8,28 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import fermi
 from support import ROOT
+from wannier_files import hr_text
 
 from hallmpi import InputError, solve
 from hallmpi.config.wannier.elements import parse_elements
 
 NEIGHBOURS = [(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (1, 1, 0), (-1, -1, 0)]
 TRIANGULAR = {(0, 0, 0): [[0.25]], **dict.fromkeys(NEIGHBOURS, ((0.1,),))}
-
-
-def hr_text(hamiltonian, degeneracy=1):
-    size = len(hamiltonian[0, 0, 0])
-    weights = [degeneracy if any(vector) else 1 for vector in hamiltonian]
-    lines = [
-        "model",
-        str(size),
-        str(len(weights)),
-        *(" ".join(map(str, weights[i : i + 15])) for i in range(0, len(weights), 15)),
-    ]
-    for (vector, matrix), weight in zip(hamiltonian.items(), weights, strict=True):
-        for j, i in np.ndindex(size, size):
-            value = complex(matrix[i][j]) * weight
-            lines.append(f"{vector[0]} {vector[1]} {vector[2]} {i + 1} {j + 1} {value.real:.6f} {value.imag:.6f}")
-    return "\n".join(lines) + "\n"
 
 
 def free(text, encoding="utf-8", **keys):

@@ -10,6 +10,7 @@ from hallmpi.parallel import Team
 
 pytestmark = pytest.mark.mpi(min_size=2)
 WORLD = MPI.COMM_WORLD
+BULK = {"vectors": np.eye(3).tolist(), "hoppings": [[1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 0.4], [1, 1, 1, 0.1]]}
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 8, 9])
@@ -34,6 +35,8 @@ def test_an_error_on_the_last_rank_reaches_all():
         ("free", 0, {"numerics": {"mesh": 200}}),
         ("free", 1, {"numerics": {"mesh": 5}}),
         ("atomic", 0.05, {}),
+        ("free", 0, {"lattice": BULK, "numerics": {"mesh": 48}}),
+        ("dmft", 1, {"lattice": BULK}),
         ("perturbation", 0.3, {}),
         ("dmft", 1, {}),
         ("dmft", 1, {"dmft": {"kernel": "dense", "chains": 40, "slices": 12}}),

@@ -109,11 +109,12 @@ def _as_hr_rows(lines: io.StringIO, count: int) -> str:
     rows, vector, blocks = io.StringIO(), "", 0
     for line in lines:
         words = line.partition("#")[0].split()
-        if len(words) == 3:
+        is_vector = len(words) == 3 and "." not in line
+        if is_vector:
             vector, blocks = " ".join(words), blocks + 1
         if blocks > count or len(words) == 8:
             break
-        if len(words) not in (0, 3):
+        if words and not is_vector:
             rows.write(f"{vector} {line}")
     return rows.getvalue()
 
