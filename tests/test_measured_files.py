@@ -110,6 +110,7 @@ def test_each_curve_has_its_own_units():
         HEADER + "100,1\n200,2\nthe magnet was refilled\n200,3\n400,4",
         HEADER + "100,1\n\n300,2\n\n200,3\n\n400,4",
         HEADER + "100,1\n200,2\n300,3\n150,4",
+        "note," + HEADER + ",100,1\n,200,2\n,300,3\n,400,4\nTotal,1000,10",
         "run," + HEADER + "1,100,1\n2,200,2\n3,300,3\n4,400,4",
         "note," + HEADER + "ok,100,1\ncheck,200,2\nok,300,3\ncheck,400,4",
         "B (T)," + HEADER + "9,100,1\n-9,100,2\n9.01,300,3\n-9,300,4",

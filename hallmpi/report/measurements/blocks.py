@@ -11,6 +11,9 @@ from .cells import Row, Sheet, is_missing
 from .columns import Layout, find_layout, is_data, is_header
 from .headers import is_unit
 
+# What a spreadsheet calls a row that is computed from those above it.
+SUMMARIES = {"total", "sum", "mean", "average", "median"}
+
 
 @dataclass
 class Block:
@@ -46,6 +49,10 @@ def _is_reading(row: Row, layout: Layout) -> bool:
     return has_digits and not row.is_comment and not is_header(row)
 
 
+def _is_summary(row: Row) -> bool:
+    return any(cell.lower().rstrip(":") in SUMMARIES for cell in row.cells)
+
+
 def _first_word(row: Row) -> str:
     return re.split(r"[^a-z]", "".join(row.cells).lower())[0]
 
@@ -71,8 +78,12 @@ def _blocks(section: Sheet, chosen_columns: str | None, skipped: list[int]) -> I
     for position, (are_readings, rows) in enumerate(runs, 1):
         if are_readings:
             block.pauses |= {row.line for row, after in itertools.pairwise(rows) if after.line > row.line + 1}
-            block.rows += [row for row in rows if not any(map(is_missing, layout.pair(row)))]
-            skipped += [row.line for row in rows if any(map(is_missing, layout.pair(row)))]
+            for row in rows:
+                is_summary = block.rows and _is_summary(row) and not _is_summary(block.rows[0])
+                if is_summary or any(map(is_missing, layout.pair(row))):
+                    skipped.append(row.line)
+                else:
+                    block.rows.append(row)
         elif position < len(runs) and (heading := _new_heading(rows, above, layout, section.delimiter)):
             yield block
             # A header that names the quantities holds for the later blocks too, and so do their units.
