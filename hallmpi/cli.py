@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,32 +11,9 @@ from typing import NoReturn
 
 from .errors import BAD_INPUT, DONE, INTERNAL_ERROR, InputError
 from .runner.stopping import Alarm
-from .text import suggestion
 from .threads import default_to_one_thread
+from .usage import COMMANDS, OVERVIEW, refuse_unknown_command
 from .version import __version__
-
-OVERVIEW = """\
-commands (each has its own --help):
-  run INPUT.toml            the same as without `run`
-  show FILE.h5              a table for people
-  export FILE.h5            CSV on standard output
-  plot FILE.h5 [-o DIR]     PNG and PDF figures
-  fit DATA INPUT.toml       fit t to a measured R_H(T)
-  examples [DIR]            copy the example inputs
-  doctor                    check MPI, HDF5, BLAS and the kernels
-  launch ARGUMENTS          in a SLURM job: run `hallmpi ARGUMENTS` on all its tasks
-
-exit status: 0 done; 1 internal error; 2 bad input or set-up; 3 some point failed or did not
-converge; 75 stopped early, and resumes if you run the same command again."""
-COMMANDS = {
-    "show": "Print a results file as a table.",
-    "export": "Write a results file as CSV to standard output.",
-    "plot": "Draw a results file as PNG and PDF figures.",
-    "fit": "Fit the hopping t to a measured table of R_H against T.",
-    "examples": "Copy the example inputs into a folder.",
-    "doctor": "Report on MPI, HDF5, BLAS and the kernels, and try them out.",
-    "launch": "In a SLURM job, run `hallmpi ARGUMENTS` on all its tasks, with the launcher that fits the MPI.",
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -89,16 +65,6 @@ def _parser(command: str) -> argparse.ArgumentParser:
     return parser
 
 
-def _refuse_unknown_command(word: str) -> None:
-    """A bare word that names no file was probably meant as a command."""
-    if not re.fullmatch(r"[A-Za-z]\w*", word) or os.path.lexists(word):
-        return
-    cure = suggestion(word, ("run", *COMMANDS, *(f"--{flag}" for flag in ("check", "help", "version"))))
-    if os.path.exists(f"{word}.toml"):
-        cure = f"Did you mean `{word}.toml`?"
-    raise InputError(f"`{word}` is neither a command nor a file. {cure}")
-
-
 def _parse_run(words: list[str]) -> argparse.Namespace:
     """The word `run` may stand before the input, and may also be the input's name."""
     if words[:1] == ["run"]:
@@ -107,9 +73,11 @@ def _parse_run(words: list[str]) -> argparse.Namespace:
         except InputError:
             if not os.path.isfile("run"):
                 raise
-    if words and not {"-h", "--help", "--version"} & set(words):
-        _refuse_unknown_command(words[0])
-    return _parser("run").parse_args(words)
+    try:
+        return _parser("run").parse_args(words)
+    except InputError:
+        refuse_unknown_command("".join(words[:1]))
+        raise
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -14,6 +14,7 @@ from . import launcher
 from .errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
 from .runner.progress import Progress
 from .runner.stopping import Alarm, parse_duration
+from .usage import refuse_unknown_command
 
 if TYPE_CHECKING:
     from .config import Job
@@ -84,6 +85,7 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from .storage.reader import read_run
 
     wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    world.lead(lambda: refuse_unknown_command(str(arguments.input)))
     job = world.lead(lambda: read_job(arguments.input))
     output = arguments.output or default_output(arguments.input)
     world.lead(lambda: _refuse_to_replace(arguments.input, output))

@@ -63,7 +63,7 @@ def read_text(path: Path, limit: int) -> str:
 
 def plain(text: str) -> str:
     """Replace typographic dashes, spaces and look-alike letters with plain ones."""
-    return unicodedata.normalize("NFKC", text).translate(DASHES).strip()
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(DASHES)).strip()
 
 
 def parse_number(text: str) -> float | None:
@@ -93,7 +93,7 @@ def digits_for(axis: str, values: Iterable[float], least: int = 6) -> int:
 
 
 def point_name(U: float, n: float, T: float) -> str:
-    return f"U = {U:.{MOST_DIGITS}g}, n = {n:.{MOST_DIGITS}g}, T = {T:.{MOST_DIGITS}g}"
+    return f"U = {U:g}, n = {n:.{digits_for('n', [n])}g}, T = {T:g}"
 
 
 def printable(text: str) -> str:

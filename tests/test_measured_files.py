@@ -73,6 +73,7 @@ def test_a_ppms_file_of_resistances_is_refused_with_the_reason():
         ("Sample A\n" + HEADER + FIRST + "Sample B\n410,4\n510,5\n610,6", "'Sample B' on line 6"),
         ("# x = 0.7\n" + FIRST + "# x = 0.8\n410,4\n510,5\n610,6", "'x = 0.8' on line 5"),
         (HEADER + FIRST + "annealed\n" + HEADER + "410,4\n510,5\n610,6", "'annealed'"),
+        ("x,A\n" + FIRST + HEADER + SECOND, "on line 5"),
         (HEADER + FIRST + HEADER + SECOND, "same range"),
         (HEADER + FIRST + SECOND, "same range"),
         (HEADER + FIRST + "\n\n310,4\n210,5\n110,6", "same range"),
@@ -85,7 +86,7 @@ def test_a_ppms_file_of_resistances_is_refused_with_the_reason():
             "Data",
         ),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_two_curves_are_never_merged_unasked(text, named):
     flags = Flags("K", "cm3/C")

@@ -51,6 +51,7 @@ def test_no_flag_overrules_a_stated_unit(unit, flags):
         "T (°F)\tR_H",
         "T\tR_H\n°F\tin3/C",
         "T\tR_H (uOhm cm/T)",
+        "Temperature (K)\tHall (uOhm cm/T)\nT\tRH",
         "T\t-R_H (cm3/C)",
         "T\t1000 R_H (cm3/C)",
         "T\t1/R_H (cm3/C)",

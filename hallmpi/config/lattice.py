@@ -117,10 +117,15 @@ def _placement(table: Table, cell: Cell | None, unit: str, notes: list[str]) -> 
     return Placement(plane, space, _field(table), _length(table, "layer_spacing"), unit, notes)
 
 
+def _are_parallel(bonds: np.ndarray) -> bool:
+    products = bonds[:, :, None] * bonds[0]
+    return np.array_equal(products, products.swapaxes(1, 2))
+
+
 def _refuse_one_direction(table: Table, bonds: np.ndarray, strengths: np.ndarray, cure: str) -> None:
     scale = np.abs(strengths).max(initial=0)
-    strong = np.abs(strengths) > ROUNDING * scale
-    if scale < 1e-100 or np.linalg.matrix_rank(bonds[strong]) < 2:
+    strong = bonds[np.abs(strengths) > ROUNDING * scale]
+    if scale < 1e-100 or _are_parallel(strong):
         raise InputError(
             f"{table.place}: the band has no transverse dispersion, and so no Hall coefficient. Give non-zero {cure}."
         )

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from .cells import Row, Sheet, is_missing
+from .cells import Row, Sheet, is_missing, looks_numeric
 from .columns import Layout, find_layout, is_data, is_header
 from .headers import is_unit
 
@@ -30,15 +30,20 @@ def _name(heading: Row | None) -> str:
 
 
 def _sections(rows: list[Row]) -> Iterator[list[Row]]:
-    """Cut before each header that names T and R_H in another way than the last."""
+    """Cut before each header that names T and R_H in another way than the last, or that follows a nameless table."""
     start, known, has_data = 0, None, False
     for position, row in enumerate(rows):
         if is_header(row):
-            if known and has_data and row.cells != known:
+            if known is None:
+                numeric = (
+                    other for other in rows[:position] if is_data(other) and all(map(looks_numeric, other.cells))
+                )
+                has_data = sum(len(other.cells) == len(row.cells) for other in numeric) >= 2
+            if has_data and row.cells != known:
                 yield rows[start:position]
                 start, has_data = position, False
             known = row.cells
-        has_data = has_data or (is_data(row) and known is not None)
+        has_data = has_data or (known is not None and is_data(row))
     if has_data or not start:
         yield rows[start:]
 
@@ -50,7 +55,7 @@ def _is_reading(row: Row, layout: Layout) -> bool:
 
 
 def _is_summary(row: Row) -> bool:
-    return any(cell.lower().rstrip(":") in SUMMARIES for cell in row.cells)
+    return any(cell.lower().rstrip(":") in SUMMARIES for cell in filter(None, row.cells))
 
 
 def _first_word(row: Row) -> str:

@@ -37,11 +37,15 @@ def named(row: Row | None) -> dict[str, list[int]]:
 
 def is_header(row: Row | None) -> bool:
     """Whether a row names both T and R_H."""
-    return row is not None and {"T", "hall"} <= {headers.classify(cell).kind for cell in row.cells}
+    if row is None or "h" not in "".join(row.cells).lower():  # passes over rows of numbers quickly
+        return False
+    return {"T", "hall"} <= {headers.classify(cell).kind for cell in row.cells}
 
 
 def is_data(row: Row) -> bool:
-    return not row.is_comment and sum(map(looks_numeric, row.cells)) >= 2 and not is_header(row)
+    numbers = (cell for cell in row.cells if looks_numeric(cell))
+    has_two_numbers = any(itertools.islice(numbers, 1, None))
+    return has_two_numbers and not row.is_comment and not is_header(row)
 
 
 def _with_whole_units(header: Row) -> Row:
@@ -70,13 +74,19 @@ def _unnamed_header(above: list[Row], width: int) -> Row | None:
     return above[-1] if is_named and UNIT_MARK.search("".join(above[-1].cells)) else None
 
 
+def _only_repeats(row: Row, header: Row) -> bool:
+    """Whether a row gives short names to the header's columns, and leaves out the units that the header has."""
+    has_units = [bool(UNIT_MARK.search("".join(names.cells))) for names in (row, header)]
+    return has_units == [False, True] and named(row) == named(header)
+
+
 def _split_at_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     """Return the header of the first table, and the rows below it."""
     header = None
     for row in rows:
         if header and is_data(row):
             break
-        if is_header(row):
+        if is_header(row) and not (header and _only_repeats(row, header)):
             header = row
     if header:
         return header, [row for row in rows if row.line > header.line]
@@ -151,7 +161,8 @@ def find_layout(sheet: Sheet, chosen: str | None) -> tuple[Layout, list[Row]]:
     if header and len(header.cells) != width:
         header = _with_whole_units(_with_other_delimiter(header))
     is_aligned = not header or len(header.cells) == width
-    filled = {i for row in data for i, cell in enumerate(row.cells) if not is_missing(cell)}
+    by_column = itertools.zip_longest(*(row.cells for row in data), fillvalue="")
+    filled = {i for i, column in enumerate(by_column) if not all(map(is_missing, set(column)))}
     if chosen:
         columns = _by_number(chosen)
     elif is_header(header) and not is_aligned and width == 2:
