@@ -13,13 +13,13 @@ import h5py
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import FREE, QUICK, datasets, exported, kill, long_input, run, start, wait_for, write
+from support import FREE, QUICK, ROOT, datasets, exported, kill, long_input, run, start, wait_for, write
 
 import hallmpi
 from hallmpi.runner.board import Board
 from hallmpi.runner.progress import Progress
 from hallmpi.runner.stopping import Alarm
-from hallmpi.storage import hdf5, lock
+from hallmpi.storage import files, hdf5, lock, reader, writer
 from hallmpi.storage.workspace import Workspace
 
 NO_LOCKS = r"""
@@ -274,3 +274,22 @@ def test_joined_writes_and_cached_reads_see_the_bytes_of_a_plain_file(tmp_path_f
                 source.seek(offset)
                 source.readinto(buffer := bytearray(len(data)))
                 assert buffer == plain.getvalue()[offset : offset + len(data)]
+
+
+def test_a_read_that_fails_in_the_middle_of_a_copy_is_reported(folder, monkeypatch):
+    """HDF5's own copy would crash."""
+    stored, real = reader.read_file(ROOT / "tests/fixtures/format1_result.h5"), os.preadv
+    monkeypatch.setattr(files, "RETRY_PAUSES", ())
+    monkeypatch.setattr(hdf5, "BLOCK_BYTES", 512)
+    for good_reads in range(5, 300, 10):
+        reads = itertools.count()
+
+        def failing(*arguments, reads=reads, good_reads=good_reads):
+            if next(reads) >= good_reads:
+                raise OSError(errno.EIO, "planted")
+            return real(*arguments)
+
+        monkeypatch.setattr(os, "preadv", failing)
+        with pytest.raises(hallmpi.InputError, match=r"cannot be read \(planted\)"):
+            writer.write_run(folder / "out.h5", folder / "draft.h5", stored)
+        assert not (folder / "out.h5").exists()

@@ -22,7 +22,7 @@ from .files import patiently
 with launcher.hidden_from_a_lone_process():
     import h5py
 
-__all__ = ["DAMAGE", "SIGNATURE", "Sink", "Source", "h5py", "through"]
+__all__ = ["DAMAGE", "SIGNATURE", "Sink", "Source", "copy_group", "h5py", "through"]
 
 T = TypeVar("T")
 
@@ -65,12 +65,14 @@ class Source(_Patient):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._blocks: dict[int, bytearray] = {}
+        self.hides_failure = False
 
     def _block(self, index: int) -> bytearray:
         block = self._blocks.pop(index, None)
         if block is None:
             block = bytearray(BLOCK_BYTES)
-            self._read_at(block, index * BLOCK_BYTES)
+            with contextlib.suppress(*[OSError] * self.hides_failure):
+                self._read_at(block, index * BLOCK_BYTES)
         self._blocks[index] = block
         if len(self._blocks) > KEPT_BLOCKS:
             del self._blocks[next(iter(self._blocks))]
@@ -151,11 +153,29 @@ class Sink(_Patient):
             return 0
 
 
+def copy_group(source: h5py.File, name: str, target: h5py.File, new_name: str) -> None:
+    """Copy a group from a file that was opened `through` a Source.
+
+    HDF5's copy crashes if a read fails under it. A visit, which can fail cleanly, first brings the group's structure
+    into HDF5's cache. The copy then reads only numbers, and gets zeros for those that fail.
+    """
+    h5py.h5o.visit(source.id, lambda member: None, obj_name=name.encode())
+    stream = source.stream
+    stream.hides_failure = True
+    try:
+        source.copy(name, target, new_name)
+    finally:
+        stream.hides_failure = False
+    if stream.failure:
+        raise OSError(stream.failure.errno, stream.failure.strerror)
+
+
 @contextlib.contextmanager
 def through(stream: Source | Sink, mode: str) -> Iterator[h5py.File]:
     """Open the HDF5 file in a stream. If the stream has failed, raise that in place of whatever HDF5 made of it."""
     try:
         with h5py.File(stream, mode) as file:
+            file.stream = stream
             yield file
         stream.flush()
     except DAMAGE as error:

@@ -17,7 +17,7 @@ import numpy as np
 from ..entry import Entry
 from ..version import __version__
 from . import files, layout
-from .hdf5 import Sink, h5py, through
+from .hdf5 import Sink, copy_group, h5py, through
 from .layout import Run
 from .reader import checksum, opened
 
@@ -101,7 +101,7 @@ def _copy_arrays(file: h5py.File, entries: Sequence[Entry]) -> None:
             present = {f"{section}/{name}" for section in ("points", "checkpoint") for name in source.get(section, ())}
             for (_, old, new), section in itertools.product(rows, ("points", "checkpoint")):
                 if layout.group_name(section, old) in present:
-                    source.copy(layout.group_name(section, old), file, layout.group_name(section, new))
+                    copy_group(source, layout.group_name(section, old), file, layout.group_name(section, new))
 
 
 def _write_file(
