@@ -31,3 +31,7 @@ def points(wannier: Path | None) -> None:
             f"{seconds:.1f} s = {seconds * gflops:.0f} dgemm-seconds, {notes['memory']:.0f} MB",
             "100, 300 MB" * (kelvin == 300),
         )
+        report(
+            "  computing, with SciPy's import",
+            f"{notes['compute']:.2f} s = {notes['compute'] * gflops:.0f} dgemm-seconds",
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Collection, Mapping
 
@@ -55,6 +56,7 @@ RANGE_KEYS = ("start", "stop", "num")
 RANGE_EXAMPLE = "T = { start = 1, stop = 2, num = 11 }"
 
 
+@functools.lru_cache(maxsize=256)
 def letters(text: str) -> str:
     return re.sub(r"[\s_-]", "", plain(text).lower())
 

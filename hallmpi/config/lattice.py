@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -182,7 +183,7 @@ def _length(table: Table, key: str) -> float | None:
     return length
 
 
-def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
+def _parse(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
     form = next((form for form in ("wannier90", "hoppings") if form in table), "t")
     if form == "t":
         table.require("t", "-1.0 (or `wannier90`, or `hoppings` with `vectors`)")
@@ -199,3 +200,15 @@ def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattic
     keys = tuple((key, shown(value)) for key, value in table.values.items() if key not in (*LENGTHS, "vectors"))
     vectors = tuple(map(tuple, (cell.vectors / np.abs(cell.vectors).max()).tolist())) if cell else ()
     return Lattice(band, Energies(energies.unit, energies.t or band.scale), volume, vectors, keys, tuple(notes))
+
+
+@functools.lru_cache(maxsize=16, typed=True)
+def _parse_preset(place: str, shared_unit: str | None, /, **values: float | str) -> Lattice:
+    return _parse(Table(values, place, KEYS), Path(), shared_unit)
+
+
+def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
+    """A loop over `hallmpi.solve` would spend longer on its preset than on a quick point, so presets are kept."""
+    if "wannier90" not in table and all(isinstance(value, (int, float, str)) for value in table.values.values()):
+        return _parse_preset(table.place, shared_unit, **table.values)
+    return _parse(table, folder, shared_unit)

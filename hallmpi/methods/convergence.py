@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
@@ -47,7 +48,7 @@ def with_rounding(sums: ZoneSums, mu: float, point: Point) -> Result:
     """Return the numbers that follow from the zone sums, with the errors that the rounding of n_k gives them."""
     hall = hall_coefficient(sums)
     # How far the search for mu missed the density, relative to the electrons or the holes, whichever are fewer.
-    miss = (abs(2 * sums.occupation - point.n) + 4 * np.spacing(point.n)) / min(point.n, 2 - point.n)
+    miss = (abs(2 * sums.occupation - point.n) + 4 * math.ulp(point.n)) / min(point.n, 2 - point.n)
     return Result(
         hall=hall,
         hall_error=hall_rounding(sums, point.band.curvature, ROUNDING_OF_A_SUM * point.n) + abs(hall) * miss,
@@ -71,7 +72,8 @@ def _numbers(result: Result) -> np.ndarray:
 def _set_errors(result: Result, errors: np.ndarray) -> None:
     """Give each of the `_numbers` its error, on top of that from rounding."""
     for name, error in zip(QUANTITIES, errors, strict=False):
-        floor = ROUNDING * error_scale(getattr(result, name)) + np.nan_to_num(getattr(result, f"{name}_error"))
+        own = getattr(result, f"{name}_error")
+        floor = ROUNDING * error_scale(getattr(result, name)) + (0.0 if math.isnan(own) else own)
         setattr(result, f"{name}_error", float(error + floor))
     rest = errors[len(QUANTITIES) :]
     for name, (values, power) in list(result.arrays.items()):
