@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
-from support import ROOT, run, write
+from support import ROOT, run
 
 from hallmpi import InputError, limits
 from hallmpi.report.measurements import Flags, parse_measurements, read_measurements
@@ -195,15 +195,11 @@ def test_a_workbook_is_read_right_and_a_damaged_one_is_too_or_is_refused(folder,
         check()
 
 
-def test_the_command_gives_one_t_in_any_unit(folder):
-    rows = [(200, 1.21), (250, 1.44), (300, 1.73), (350.5, 1.97)]
-    write("plain.csv", "T (K),R_H (mm3/C)\n" + "".join(f"{T},{hall}\n" for T, hall in rows))
-    save(
-        A=TABLE,
-        B=[["T (K)", "R_H (uOhm cm/T)"], *((T, hall / 10) for T, hall in rows), [], ["x", "B"], [200, 1], [300, 2]],
-    )
-    fits = [
-        [line for line in run("fit", name, ROOT / "inputs/na07.toml", *flags).stdout.splitlines() if "high-T" in line]
-        for name, *flags in (["plain.csv"], ["data.xlsx", "--sheet", "B", "--curve", "1"])
-    ]
-    assert fits[0] == fits[1] and fits[0][1].split()[1].startswith("-7.1")
+def test_the_command_converts_the_unit_of_the_chosen_sheet_and_curve(folder):
+    # R_H = -T S d / (2 |e| t δ (1 - δ)) at t = -7 meV and n = 1.54, in µΩ cm/T.
+    slope = 100 * 2.3637e-4 * 8.617333e-2 / (2 * 7 * 0.54 * 0.46)
+    curve = [["T (K)", "R_H (uOhm cm/T)"], [200, 200 * slope], [300, 300 * slope]]
+    save(A=TABLE, B=[*curve, [], ["x", "B"], [200, 1], [300, 2]])
+    printed = run("fit", "data.xlsx", ROOT / "inputs/na07.toml", "--sheet", "B", "--curve", "1").stdout
+    t = next(line for line in printed.splitlines() if line.startswith("atomic-high-T")).split()[1]
+    assert float(t) == pytest.approx(-7, rel=1e-4)

@@ -224,6 +224,9 @@ def main(root, ranks, sample=None):
         cases = random.Random(1).sample(cases, sample)
     with multiprocessing.get_context("fork").Pool(2) as pool:
         outcomes = pool.map(sweep.trial, cases, chunksize=1)
+        # Leaving the block would send SIGTERM, which a worker that has run hallmpi catches and outlives.
+        pool.close()
+        pool.join()
     failures = [failure for _, failure in outcomes if failure]
     return {
         "calls": calls,
