@@ -244,6 +244,14 @@ def test_a_damaged_journal_is_set_aside_and_the_checkpoint_before_it_is_used(kil
     assert datasets("in.h5") == datasets("unbroken.h5")
 
 
+def test_a_rerun_removes_the_empty_folder_of_a_job_killed_at_its_very_end(folder):
+    hallmpi.run(write("in.toml", FREE))
+    written = os.stat("in.h5").st_mtime_ns
+    os.mkdir("in.h5.work")
+    hallmpi.run("in.toml")
+    assert sorted(os.listdir()) == ["in.h5", "in.toml"] and os.stat("in.h5").st_mtime_ns == written
+
+
 def test_a_finished_job_writes_nothing_and_a_new_title_writes_once(folder, monkeypatch):
     def stamps():
         return [(found.st_ino, found.st_mtime_ns, found.st_ctime_ns) for found in map(os.stat, (".", "in.h5"))]

@@ -31,7 +31,9 @@ class Workspace:
 
     def is_idle(self) -> bool:
         """Whether no job is running, and none has left anything to merge or to clear."""
-        return all(name.endswith(SET_ASIDE) for name in files.names_in(self.folder))
+        if names := files.names_in(self.folder):
+            return all(name.endswith(SET_ASIDE) for name in names)
+        return not files.status(self.folder)
 
     def draft(self, name: str) -> Path:
         return self.scratch / f"{name}.draft"
