@@ -221,6 +221,7 @@ def test_commands_typed_in_an_interactive_step(slurm, plugin):
         f"{HALLMPI} in.toml",
         f"{sys.executable} -c 'import hallmpi; hallmpi.load(\"in.h5\")'",
         f"{ROOT}/scripts/mpirun.sh {sys.prefix} 2 -m hallmpi in.toml -o two.h5 2>two.log",
+        f"{HALLMPI} launch in.toml -o launched.h5 2>launched.log",
     ]
     keyboard, terminal = pty.openpty()
     # The second task lives on, as it would if it were on another node and could not be seen to end.
@@ -241,8 +242,10 @@ def test_commands_typed_in_an_interactive_step(slurm, plugin):
     finally:
         kill(step)
     assert shows(b"status=0"), screen.decode()
-    assert "on 1 rank(s)" in Path("check.log").read_text() and "2 rank(s)" in Path("two.log").read_text()
-    assert exported("in.h5") == exported("two.h5")
+    assert "on 1 rank(s)" in Path("check.log").read_text()
+    for name in ("two", "launched"):
+        assert "2 rank(s)" in Path(f"{name}.log").read_text()
+        assert exported(f"{name}.h5") == exported("in.h5")
 
 
 def farm(variables, plugin):

@@ -62,6 +62,12 @@ def choose_launcher() -> list[str]:
     return [_own_mpirun(), "-n", tasks]
 
 
+def _environment() -> dict[str, str]:
+    """Inside a step, as at the prompt of `srun --pty bash`, a new step would wait for the CPUs that this one holds."""
+    overlap = {"SLURM_OVERLAP": "1"} if "SLURM_STEP_ID" in os.environ else {}
+    return os.environ | overlap
+
+
 def launch(arguments: Sequence[str]) -> int:
     """Run hallmpi with these arguments, pass on any order to stop, and return the exit status."""
     ranks: subprocess.Popen | None = None
@@ -79,7 +85,7 @@ def launch(arguments: Sequence[str]) -> int:
     if told_to_stop:
         return STOPPED
     try:
-        ranks = subprocess.Popen(command)
+        ranks = subprocess.Popen(command, env=_environment())
     except OSError as error:
         raise InputError(f"{command[0]}: cannot be started ({error.strerror}). Check HALLMPI_LAUNCHER.") from None
     status = ranks.wait()
