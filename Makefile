@@ -25,7 +25,7 @@ lint: install
 	$(PYTHON_IN_VENV) -m mypy
 
 validate: install
-	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_paper.py
 
 # DATA=measured.csv lays a measurement over figure 9.
 paper: install

@@ -22,6 +22,8 @@ ROOT = Path(__file__).parent.parent
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.startswith(("PMI", "OMPI_MCA_ess", "SLURM_"))}
 # Tests run side by side, so Open MPI must not bind each job's first rank to the first core.
 ENVIRONMENT |= {"OMPI_MCA_hwloc_base_binding_policy": "none", "OMPI_MCA_mpi_yield_when_idle": "1"}
+# Looking for a cluster's network takes a fifth of a second at each start.
+ENVIRONMENT["OMPI_MCA_pml"] = "ob1"
 # Hundreds of processes start, and each would compile the package again.
 ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)
 

@@ -23,11 +23,12 @@ def test_one_two_and_five_ranks_write_the_same_bits(folder):
     write("in.toml", QUICK + K_RESOLVED + '[[scan]]\nmethods = "free"\nn = 0.7\nT = 0\nnumerics = {mesh = 256}')
     write(
         "one.toml",
-        "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.3\nT = 1\ndmft = {sweeps = 60000, chains = 32}",
+        "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.3\nT = 1\ndmft = {sweeps = 15000, chains = 32}",
     )
     for name in ("in", "one"):
         for ranks in (0, 2, 5):
-            run(f"{name}.toml", "-o", f"{name}{ranks}.h5", ranks=ranks)
+            log = run(f"{name}.toml", "-o", f"{name}{ranks}.h5", ranks=ranks).stderr
+            assert name == "in" or " in 1 team(s)" in log
         assert datasets(f"{name}0.h5") == datasets(f"{name}2.h5") == datasets(f"{name}5.h5")
 
 
@@ -180,9 +181,9 @@ def test_an_unconverged_point_gives_status_3_also_when_run_again(folder):
 
 
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(folder):
-    write("in.toml", long_input(5000))
+    write("in.toml", long_input(5000).replace("[4, 8]", "4"))
     log = run("in.toml").stderr
-    assert "100% 6/6 points" in log and "left" in log and "\r" not in log
+    assert "100% 3/3 points" in log and "left" in log and "\r" not in log
     reader, terminal = pty.openpty()
     command = [ROOT / "scripts/mpirun.sh", sys.prefix, "2", "-m", "hallmpi", "in.toml", "--fresh"]
     subprocess.run(

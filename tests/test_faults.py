@@ -43,7 +43,7 @@ def test_a_full_disk(folder, limit):
     from mpi4py import MPI
     resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
     """
-    write("in.toml", QUICK + "[output]\nk_resolved = true")
+    write("in.toml", QUICK + "[output]\nk_resolved = 'n_k'")
     assert run("in.toml", ranks=2, patch=patch, status=2).stderr.count("the disk or the quota is full") == 1
     assert ("0 of 8 points" in run("in.toml").stderr) == (limit == 900_000)
     assert [row["status"] for row in exported("in.h5")] == ["ok"] * 8
@@ -124,7 +124,7 @@ def test_a_file_system_without_locks(folder):
     assert run(patch="import fcntl; fcntl.flock(open('shim.c'), fcntl.LOCK_SH)", env=env, status=1).stderr.count(
         "No locks"
     )
-    write("in.toml", QUICK + "[output]\nk_resolved = true")
+    write("in.toml", QUICK + "[output]\nk_resolved = true\nk_mesh = 8")
     for _ in range(2):
         run("in.toml", ranks=2, env=env)
     assert "8 ok" in run("show", "in.h5", env=env).stdout

@@ -9,13 +9,28 @@ from support import ENVIRONMENT, ROOT, write
 
 import hallmpi
 
+# `make test` leaves out the dear points that only fill a curve. `make validate` takes the inputs whole.
+THINNING = {
+    "atomic": {"num = 99": "num = 15"},
+    "cobaltate": {"num = 41": "num = 5", '"20 K", stop = "400 K", num = 20': '"200 K", stop = "400 K", num = 2'},
+    "interaction": {
+        "num = 19": "num = 10",
+        "num = 21": "num = 4",
+        "[0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20]": "[1, 2, 3, 4]",
+        "[2, 8, 20]": "[2]",
+    },
+    "self_energy": {"target_error = 5e-5": "solver = 'ed'"},
+}
 
-@pytest.fixture(scope="module")
-def figures(tmp_path_factory):
+
+@pytest.fixture(scope="module", params=[THINNING, pytest.param({}, marks=pytest.mark.slow)], ids=["thin", "whole"])
+def figures(tmp_path_factory, request):
     folder = tmp_path_factory.mktemp("paper")
     for path in (ROOT / "inputs/paper").glob("*.toml"):
-        # The tight target of figure 4 only smooths its curve.
-        text = path.read_text(encoding="utf-8").replace("target_error = 5e-5", "")
+        text = path.read_text(encoding="utf-8")
+        for whole, thin in request.param.get(path.stem, {}).items():
+            assert whole in text
+            text = text.replace(whole, thin)
         hallmpi.run(write(folder / path.name, text), folder / f"{path.stem}.h5")
     return folder
 

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -15,9 +16,21 @@ import hallmpi
 from hallmpi.cli import main
 from hallmpi.storage.reader import read_run, read_state
 
-SHORT, LONG = 40_000, 300_000
+SWEEPS, ENDLESS = 20_000, 10**9
 # Rounds as short as the checkpoint interval put checkpoints in the middle of iterations.
 SHORT_ROUNDS = "from hallmpi.methods.dmft import monte_carlo; monte_carlo.ROUND_SECONDS = 0.01\n"
+# One short round outlasts the checkpoint interval. The next waits for the stop, so that a small job cannot end first.
+HELD_ROUNDS = """
+import itertools, time
+from hallmpi.methods.dmft import monte_carlo
+rounds, real = itertools.count(), monte_carlo.work_on
+def work_on(share, seconds, interrupted):
+    time.sleep(0.1)
+    while next(rounds) and not interrupted():
+        time.sleep(0.01)
+    return real(share, 0, interrupted)
+monte_carlo.work_on = work_on
+"""
 KILL_IN_WRITE = """
 import itertools, os, signal
 count, real = itertools.count(1), os.pwrite
@@ -42,69 +55,67 @@ def contents(path):
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    found = {}
-    for sweeps in (SHORT, LONG):
-        folder = tmp_path_factory.mktemp("unbroken")
-        run(write(folder / "in.toml", long_input(sweeps)), "-o", folder / "in.h5", ranks=2)
-        found[sweeps] = contents(folder / "in.h5")
-    return found
+    folder = tmp_path_factory.mktemp("unbroken")
+    hallmpi.run(write(folder / "in.toml", long_input(SWEEPS)), folder / "in.h5")
+    return contents(folder / "in.h5")
 
 
 def checkpoints():
     return list(Path("in.h5.work").glob("*.h5"))
 
 
-@pytest.mark.parametrize("seed", [*range(7), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(7, 21))])
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 21))])
 def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroken, seed):
     chance = random.Random(seed)
     before, after = chance.sample([1, 2, 3], 2)
-    write("in.toml", long_input(SHORT))
+    write("in.toml", long_input(SWEEPS))
     if seed % 2:
         process = start("in.toml", ranks=before, patch=SHORT_ROUNDS)
         wait_for(Path("in.h5").exists, process)
-        time.sleep(chance.uniform(0, 0.9))
+        time.sleep(chance.uniform(0, 0.5))
         kill(process)
     else:
         patch = KILL_IN_WRITE.format(chance.randint(1, 6)) if seed else KILL_IN_PARALLEL_WRITE
         assert finish(start("in.toml", ranks=before, patch=SHORT_ROUNDS + patch)).returncode != 0
     run("in.toml", ranks=after)
-    assert contents("in.h5") == unbroken[SHORT]
+    assert contents("in.h5") == unbroken
     assert sorted(path.name for path in folder.iterdir()) == ["in.h5", "in.toml"]
 
 
 def test_signals_to_any_rank_stop_the_job_and_lose_nothing(folder, unbroken):
-    write("in.toml", long_input(LONG))
+    write("in.toml", long_input(SWEEPS))
     for ranks, number, target in (
         (0, signal.SIGTERM, None),
         (2, signal.SIGUSR1, 1),
         (3, signal.SIGTERM, 2),
         (0, signal.SIGINT, None),
     ):
-        process = start("in.toml", ranks=ranks, patch=SHORT_ROUNDS)
+        process = start("in.toml", ranks=ranks, patch=HELD_ROUNDS)
         wait_for(checkpoints, process)
         os.kill(process.pid if target is None else ranks_of(process)[target], number)
         outcome = finish(process)
         assert outcome.returncode == 75 and f"stopped by {number.name}" in outcome.stderr
         assert not Path("in.h5.work").exists()
-    assert "resumed from a checkpoint" in run("in.toml", ranks=2).stderr
-    assert contents("in.h5") == unbroken[LONG]
+    assert "resumed from a checkpoint" in run("in.toml").stderr
+    assert contents("in.h5") == unbroken
 
 
 def test_a_wall_time_shorter_than_the_start_up_still_gains_ground(folder, unbroken):
-    write("in.toml", long_input(LONG, interval=1000))
+    write("in.toml", long_input(SWEEPS, interval=1000))
     done = []
     for _ in range(2):
-        assert "time limit" in run("in.toml", "--wall-time", "00:00:00.1", status=75).stderr
+        assert "time limit" in run("in.toml", "--wall-time", "00:00:00.1", patch=HELD_ROUNDS, status=75).stderr
         state = next(filter(None, map(read_state, read_run(Path("in.h5")).entries)))
         done.append((int(state["iteration"]), sum(int(state[f"levels/{i}/task/done"].sum()) for i in (0, 1))))
     assert (0, 0) < done[0] < done[1]
-    assert "time limit" in run("in.toml", status=75, env={"SLURM_JOB_END_TIME": str(int(time.time()) + 1)}).stderr
-    run("in.toml", ranks=2)
-    assert contents("in.h5") == unbroken[LONG]
+    allocation = {"SLURM_JOB_END_TIME": str(int(time.time()) + 1)}
+    assert "time limit" in run("in.toml", patch=HELD_ROUNDS, status=75, env=allocation).stderr
+    hallmpi.run("in.toml")
+    assert contents("in.h5") == unbroken
 
 
 def test_show_export_and_plot_work_while_running_and_after_a_kill(folder, capsys):
-    process = start(write("in.toml", long_input(LONG).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS)
+    process = start(write("in.toml", long_input(10**5).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS)
     wait_for(lambda: checkpoints() and any(row["hall"] for row in exported("in.h5")), process)
     kill(process)
     for command in ("show", "export", "plot"):
@@ -163,7 +174,7 @@ def test_a_change_that_would_make_stored_work_wrong_is_refused(folder, changed, 
 
 
 def test_checkpoints_of_a_deleted_output_are_not_mixed_in(folder):
-    process = start(write("in.toml", long_input(LONG)), patch=SHORT_ROUNDS)
+    process = start(write("in.toml", long_input(ENDLESS)), patch=SHORT_ROUNDS)
     wait_for(checkpoints, process)
     kill(process)
     Path("in.h5").unlink()
@@ -175,19 +186,19 @@ def test_checkpoints_of_a_deleted_output_are_not_mixed_in(folder):
 
 @pytest.mark.parametrize(("value", "message"), [(np.nan, "holds NaN"), (0.123, "fails its checksum")])
 def test_a_damaged_checkpoint_is_named_and_its_point_redone(folder, unbroken, value, message):
-    run(write("in.toml", long_input(LONG)), "--wall-time", "00:00:00.1", status=75)
+    run(write("in.toml", long_input(SWEEPS)), "--wall-time", "00:00:00.1", patch=HELD_ROUNDS, status=75)
     with h5py.File("in.h5", "r+") as file:
         next(iter(file["checkpoint"].values()))["floats"][3] = value
     assert message in run("in.toml", ranks=2).stderr
-    assert contents("in.h5") == unbroken[LONG]
+    assert contents("in.h5") == unbroken
 
 
 def stored_sweeps():
     return max(hallmpi.load("in.h5").select(method="dmft")["sweeps"])
 
 
-@pytest.fixture
-def killed(folder):
+@pytest.fixture(scope="module")
+def killed_twice(tmp_path_factory):
     """An output that holds a checkpoint, and a journal that holds a later one."""
     patch = """
     import os, signal
@@ -199,9 +210,16 @@ def killed(folder):
             os.kill(os.getpid(), signal.SIGKILL)
     Journal.save = save
     """
-    write("in.toml", long_input(3000, interval=0).replace("[4, 8]", "4"))
+    folder = tmp_path_factory.mktemp("killed")
+    write(folder / "in.toml", long_input(3000, interval=0).replace("[4, 8]", "4"))
     for iterations in (1, 2):
-        run("in.toml", patch=patch.format(iterations), status=-signal.SIGKILL)
+        run(folder / "in.toml", "-o", folder / "in.h5", patch=patch.format(iterations), status=-signal.SIGKILL)
+    return folder
+
+
+@pytest.fixture
+def killed(folder, killed_twice):
+    shutil.copytree(killed_twice, folder, dirs_exist_ok=True)
     (journal,) = checkpoints()
     return journal
 

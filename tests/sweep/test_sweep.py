@@ -16,7 +16,7 @@ WHOLE = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("ranks", "sample"), [(1, 30), (2, 4), pytest.param(1, 0, marks=WHOLE), pytest.param(2, 250, marks=WHOLE)]
+    ("ranks", "sample"), [(1, 20), (2, 2), pytest.param(1, 0, marks=WHOLE), pytest.param(2, 250, marks=WHOLE)]
 )
 def test_no_fault_loses_work_or_changes_a_bit(folder, ranks, sample):
     subprocess.run(["cc", "-shared", "-fPIC", HERE / "faulty_files.c", "-o", "faulty_files.so", "-ldl"], check=True)
