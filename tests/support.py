@@ -99,7 +99,8 @@ def ranks_of(process):
 
 
 def kill(process):
-    for pid in family(process.pid):
+    # The id of a process that has been waited for may belong to another by now.
+    for pid in family(process.pid) if process.returncode is None else ():
         with contextlib.suppress(ProcessLookupError):
             os.kill(pid, signal.SIGKILL)
     process.communicate()

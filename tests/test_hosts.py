@@ -3,7 +3,9 @@
 It needs Open MPI, and the Debian packages iproute2 and util-linux. The hosts reach only each other.
 """
 
+import contextlib
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +21,8 @@ NETWORK = "10.213.0"
 ENTER = """#!/bin/sh
 host=$1
 shift
-exec ip netns exec "{prefix}$host" unshare --uts sh -c "hostname $host; export TMPDIR={folder}/$host; $*"
+export TMPDIR="{folder}/$host"
+exec ip netns exec "{prefix}$host" unshare --uts sh -c "hostname $host; $*"
 """
 
 
@@ -27,6 +30,7 @@ class Hosts:
     names = ("alpha", "beta")
 
     def __init__(self, folder):
+        self.folder = folder
         self.prefix = f"hallmpi-{os.getpid()}-"
         self.enter = Path(write(folder / "enter", ENTER.format(prefix=self.prefix, folder=folder)))
         self.enter.chmod(0o755)
@@ -46,7 +50,13 @@ class Hosts:
                 self.ip(f"-n {space} {step}")
 
     def power_off(self, name):
-        subprocess.run(f"ip netns pids {self.prefix}{name} | xargs -r kill -KILL", shell=True, check=False)
+        """Kill what this test started on the host, known by the temporary folder that it inherited."""
+        mark = f"TMPDIR={self.folder}/{name}".encode()
+        inside = subprocess.run(["ip", "netns", "pids", self.prefix + name], check=False, capture_output=True)
+        for pid in map(int, inside.stdout.split()):
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                if mark in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):
+                    os.kill(pid, signal.SIGKILL)
 
     def remove(self):
         for name in self.names:
