@@ -24,7 +24,7 @@ def main() -> None:
 
     from threadpoolctl import threadpool_info
 
-    from hallmpi.impurity.chains import instruction_set
+    from hallmpi.machine.simd import instruction_set
 
     from . import alps, bulk, dmft, jobs, kernels, zone
 

@@ -13,10 +13,10 @@ import numpy as np
 import hallmpi
 from hallmpi.lattice.band import Band
 from hallmpi.lattice.hall import hall_coefficient
+from hallmpi.machine.mpi import Team
 from hallmpi.methods.convergence import find_root
 from hallmpi.methods.dmft import equations_for
-from hallmpi.model import Point
-from hallmpi.parallel import Team
+from hallmpi.model.point import Point
 
 from .alps import Alps
 from .timing import report

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hallmpi import cli
 from hallmpi.methods.dmft import SOLVERS, monte_carlo
-from hallmpi.runner import job, worker
+from hallmpi.runner import session, worker
 from hallmpi.storage import writer
 
 NOTES = Counter()
@@ -40,8 +40,8 @@ def weigh_messages() -> None:
     monte_carlo.work_on = weighed
 
 
-watch(job.Session, "run", "job")
-watch(job.Session, "_compute", "compute")
+watch(session.Session, "run", "job")
+watch(session.Session, "_compute", "compute")
 watch(monte_carlo, "work_on", "sampling")
 watch(monte_carlo, "solve", "dmft")
 SOLVERS["hirsch-fye"] = monte_carlo.solve

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 import hallmpi
 from hallmpi import api
 from hallmpi.lattice.band import Band
+from hallmpi.machine.mpi import Team
 from hallmpi.methods.local import AtomicSelfEnergy, atomic_mu
 from hallmpi.methods.perturbation import SecondOrder
-from hallmpi.model import Numerics, Point
-from hallmpi.parallel import Team
+from hallmpi.model.point import Numerics, Point
 
 from .timing import best_seconds, report
 

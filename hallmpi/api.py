@@ -18,11 +18,11 @@ from threadpoolctl import ThreadpoolController
 from . import methods
 from .config import parse_job, read_job
 from .errors import InputError
-from .model import Context
-from .parallel import Team
+from .machine.mpi import Team
+from .machine.threads import user_chose_threads
+from .model.point import Context
 from .runner.faults import aborting
 from .storage import layout
-from .threads import user_chose_threads
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -168,8 +168,8 @@ def run(
 
     If the SLURM allocation ends first, some rows are unfinished, and a RuntimeWarning says so.
     """
-    from .runner.job import Session, default_output
     from .runner.progress import Progress
+    from .runner.session import Session, default_output
     from .runner.stopping import Alarm
 
     team, target = Team(comm), default_output(Path(input)) if output is None else Path(output)

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 import hallmpi
 from hallmpi import Results
 from hallmpi.impurity.anderson import Poles
+from hallmpi.measurements import read_measurements
 from hallmpi.report import style
-from hallmpi.report.measurements import read_measurements
 
 T_LABEL, N_LABEL, U_LABEL = "$T/|t|$", "$n$ (electrons per site)", "$U/|t|$"
 GUIDE = {"color": "0.35", "linestyle": "--", "linewidth": 1}

@@ -10,11 +10,11 @@ from hallmpi.impurity import exact
 from hallmpi.impurity.anderson import Impurity, Poles, Solution
 from hallmpi.impurity.pole_fit import PoleFitter
 from hallmpi.lattice.band import Band
+from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import grid_for
 from hallmpi.methods.dmft import equations_for, monte_carlo, time_step
 from hallmpi.methods.dmft.guide import guide
-from hallmpi.model import Point
-from hallmpi.parallel import Team
+from hallmpi.model.point import Point
 
 QUANTITIES = ("hall", "mu", "kinetic_energy", "double_occupancy")
 BATH = Poles(np.array([-4.0, -1.0, 2.0]), np.array([1.5, 2.5, 2.0]))

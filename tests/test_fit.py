@@ -7,8 +7,8 @@ from support import ROOT, run, write
 
 from hallmpi import InputError, solve
 from hallmpi.config import read_job
-from hallmpi.report.fitting import Problem
-from hallmpi.report.measurements import Measurements
+from hallmpi.fitting.problem import Problem
+from hallmpi.measurements import Measurements
 
 INPUT = ROOT / "inputs/na07.toml"
 KELVIN = np.linspace(100, 400, 16)

@@ -101,8 +101,9 @@ def test_a_launcher_from_another_mpi(inputs, variables):
 
 def test_open_mpis_launcher_is_refused_before_mpich_starts(inputs):
     patch = """
-    import os, hallmpi.parallel
-    hallmpi.parallel.library, hallmpi.parallel.world = lambda: "MPICH 4.3.0", None
+    import os
+    from hallmpi.machine import mpi
+    mpi.library, mpi.world = lambda: "MPICH 4.3.0", None
     os.environ.update(OMPI_COMM_WORLD_SIZE="2", OMPI_COMM_WORLD_RANK="0")
     """
     assert "does not belong to MPICH" in run("a.toml", patch=patch, status=2).stderr
@@ -117,7 +118,7 @@ def mock(name, script):
 @pytest.mark.parametrize(("library", "plugin"), [("Open MPI 4.1.4", "pmix"), ("MPICH 4.3.0", "pmi2")])
 def test_launch_gives_srun_the_plugin_of_its_own_mpi_and_returns_its_status(folder, library, plugin):
     path = mock("srun", '[ "$1" = --mpi=list ] && echo none pmi2 pmix && exit\necho "$@"; exit 3')
-    patch = f"import hallmpi.parallel; hallmpi.parallel.library = lambda: '{library}'"
+    patch = f"from hallmpi.machine import mpi; mpi.library = lambda: '{library}'"
     env = {"PATH": path, "SLURM_JOB_ID": "7", "SLURM_NTASKS": "2"}
     words = run("launch", "a.toml", "--fresh", patch=patch, env=env, status=3).stdout.split()
     assert words[0] == f"--mpi={plugin}" and words[-4:] == ["-m", "hallmpi", "a.toml", "--fresh"]

@@ -13,7 +13,7 @@ from openpyxl import Workbook
 from support import ROOT, run
 
 from hallmpi import InputError, limits
-from hallmpi.report.measurements import Flags, parse_measurements, read_measurements
+from hallmpi.measurements import Flags, parse_measurements, read_measurements
 
 HEADER = "T (K),R_H (cm3/C)\n"
 FIRST, SECOND = "100,1\n200,2\n300,3\n", "110,4\n210,5\n310,6\n"

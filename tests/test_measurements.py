@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hallmpi import InputError
-from hallmpi.report.measurements import Flags, parse_measurements
+from hallmpi.measurements import Flags, parse_measurements
 
 T, HALL = [100.5, 200, 300], [1e-3, 1.5e-3, -2.25e-3]
 

@@ -5,10 +5,10 @@ import reference
 
 from hallmpi import solve
 from hallmpi.lattice.band import Band
+from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import fermi, frequencies, grid_for, time_kernel
 from hallmpi.methods.perturbation import SecondOrder
-from hallmpi.model import Numerics, Point
-from hallmpi.parallel import Team
+from hallmpi.model.point import Numerics, Point
 
 
 @pytest.mark.parametrize("row", reference.PERTURBATION, ids=str)

@@ -5,8 +5,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hallmpi.machine.mpi import share_of
 from hallmpi.methods.cost import Cost
-from hallmpi.parallel import share_of
 from hallmpi.runner.plan import CANDIDATES, duration, queues_for, team_sizes
 
 COSTS = st.builds(Cost, st.floats(1e-3, 10), st.floats(0, 1e3), st.integers(1, 64))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from .table import Table, as_list
-from .units import CENTIMETRES, measure, split_quantity
+from ..parsing.input_table import InputTable, as_list
+from ..parsing.quantities import CENTIMETRES, measure, split_quantity
 
 INDEPENDENT = 1e-9  # the least volume of a cell, relative to the product of its lengths
 
@@ -60,7 +60,7 @@ class Cell:
         return replace(self, vectors=np.linalg.cholesky(pair @ pair.T))
 
 
-def parse_cell(table: Table, a: float | None) -> Cell | None:
+def parse_cell(table: InputTable, a: float | None) -> Cell | None:
     """Return the cell of `vectors`, if they are given. Bare vectors count in `a`."""
     if "vectors" not in table:
         if a:

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..entry import Entry, Settings
 from ..errors import InputError
 from ..lattice.dispersion import Dispersion
+from ..model.entry import Entry, Settings
+from ..parsing.input_table import InputTable, as_list
+from ..parsing.quantities import SECONDS, measure, split_quantity
 from ..text import printable, read_text
 from . import lattice, solver
 from .scan import AXES, Scan, check_points, parse_scan
-from .table import Table, as_list
-from .units import SECONDS, measure, split_quantity
 
 OUTPUT_KEYS = ("k_resolved", "k_mesh", "density_of_states", "checkpoint_interval", "parallel")
 SECTIONS = {"lattice": lattice.KEYS, "dmft": solver.DMFT_KEYS, "numerics": solver.NUMERICS_KEYS}
@@ -60,7 +60,7 @@ class Job:
         return [entry for scan in self.scans for entry in scan.entries()]
 
 
-def _parse_output(table: Table) -> Output:
+def _parse_output(table: InputTable) -> Output:
     wanted = table.values.get("k_resolved", False)
     names = K_RESOLVED[: 3 * wanted] if isinstance(wanted, bool) else as_list(wanted)
     key = "checkpoint_interval"
@@ -93,10 +93,10 @@ def _check_bulk_meshes(settings: Settings, output: Output, place: str) -> None:
 
 def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str = "") -> Job:
     """Check a parsed input. `place` opens every message, and paths are relative to `folder`."""
-    top = Table(document, place, ("title", *SECTIONS, "output", "scan"), HOMES)
-    output = _parse_output(Table(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, HOMES))
+    top = InputTable(document, place, ("title", *SECTIONS, "output", "scan"), HOMES)
+    output = _parse_output(InputTable(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, HOMES))
     common = {
-        name: Table(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES) for name, keys in SECTIONS.items()
+        name: InputTable(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES) for name, keys in SECTIONS.items()
     }
     merge = {"lattice": lattice.overridden, "dmft": solver.overridden_dmft, "numerics": dict.__or__}
     if not as_list(top.values.get("scan", [])):
@@ -108,15 +108,15 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
     for number, values in enumerate(as_list(top.values["scan"]), 1):
         label = values.get("name") if isinstance(values, Mapping) else None
         where = f'{place}: scan "{printable(label)[:60]}"' if isinstance(label, str) else f"{place}: scan {number}"
-        table = Table(values, where, (*AXES, *SECTIONS), HOMES)
+        table = InputTable(values, where, (*AXES, *SECTIONS), HOMES)
         name = table.text("name", f"scan{number}")
         if name in scans:
             raise table.error("name", name, "is used twice. Give each scan its own name.")
         sections = dict(common)
         for section in SECTIONS.keys() & table.values.keys():
-            own = Table(table.values[section], f"{where}: [scan.{section}]", SECTIONS[section], HOMES)
+            own = InputTable(table.values[section], f"{where}: [scan.{section}]", SECTIONS[section], HOMES)
             merged = merge[section](common[section].values, own.values)  # type: ignore[operator]
-            sections[section] = Table(merged, own.place, SECTIONS[section])
+            sections[section] = InputTable(merged, own.place, SECTIONS[section])
         signature = repr(sections["lattice"].values)
         if signature not in lattices:
             lattices[signature] = lattice.parse_lattice(sections["lattice"], folder, unit)

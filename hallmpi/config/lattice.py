@@ -15,10 +15,10 @@ from ..lattice.band import Band
 from ..lattice.basis import FLAT
 from ..lattice.dispersion import ROUNDING, Dispersion, forward
 from ..lattice.multiorbital import Hoppings
+from ..parsing.input_table import InputTable, as_list, shown
+from ..parsing.quantities import CENTIMETRES, ELECTRON_VOLTS, Energies, measure, split_quantity
 from .cell import Cell, parse_cell
 from .placement import Placed, Placement
-from .table import Table, as_list, shown
-from .units import CENTIMETRES, ELECTRON_VOLTS, Energies, measure, split_quantity
 from .wannier import Material
 
 FORMS = {
@@ -49,7 +49,7 @@ def overridden(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in common.items() if key in kept} | own
 
 
-def _unit(table: Table, key: str, values: list[Any], shared: str | None) -> str:
+def _unit(table: InputTable, key: str, values: list[Any], shared: str | None) -> str:
     """Return the unit of the first hopping that has one, unless an earlier scan has set the unit."""
     units = [(value, split_quantity(table, key, value)[1]) for value in values]
     value, unit = next((pair for pair in units if pair[1]), units[0])
@@ -60,7 +60,7 @@ def _unit(table: Table, key: str, values: list[Any], shared: str | None) -> str:
     return shared or unit
 
 
-def _preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Band, Energies, str]:
+def _preset(table: InputTable, shared: str | None, notes: list[str]) -> tuple[Band, Energies, str]:
     geometry = table.choice("geometry", table.values.get("geometry", "triangular"), PRESET_VECTORS)
     given = [table.values[key] for key in ("t", "t_prime") if key in table]
     unit = _unit(table, "t", given if split_quantity(table, "t", given[0]) == (0, "") else given[:1], shared)
@@ -80,7 +80,7 @@ def _preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Band, E
     return band, Energies(unit, abs(t) or None), geometry
 
 
-def _listed(table: Table, shared: str | None) -> tuple[Hoppings, Energies]:
+def _listed(table: InputTable, shared: str | None) -> tuple[Hoppings, Energies]:
     rows = as_list(table.values["hoppings"])
     if not 0 < len(rows) <= limits.HOPPINGS:
         raise InputError(
@@ -104,7 +104,7 @@ def _listed(table: Table, shared: str | None) -> tuple[Hoppings, Energies]:
     return Hoppings(np.array(list(bonds)), np.array(list(bonds.values())), 0.0), energies
 
 
-def _field(table: Table) -> np.ndarray | None:
+def _field(table: InputTable) -> np.ndarray | None:
     if "field" not in table:
         return None
     given = table.values["field"]
@@ -113,7 +113,7 @@ def _field(table: Table) -> np.ndarray | None:
     return field / np.abs(field).max()
 
 
-def _placement(table: Table, cell: Cell | None, unit: str, notes: list[str]) -> Placement:
+def _placement(table: InputTable, cell: Cell | None, unit: str, notes: list[str]) -> Placement:
     plane, space = (cell, None) if cell and cell.dimensions == 2 else (None, cell)
     return Placement(plane, space, _field(table), _length(table, "layer_spacing"), unit, notes)
 
@@ -123,7 +123,7 @@ def _are_parallel(bonds: np.ndarray) -> bool:
     return np.array_equal(products, products.swapaxes(1, 2))
 
 
-def _refuse_one_direction(table: Table, bonds: np.ndarray, strengths: np.ndarray, cure: str) -> None:
+def _refuse_one_direction(table: InputTable, bonds: np.ndarray, strengths: np.ndarray, cure: str) -> None:
     scale = np.abs(strengths).max(initial=0)
     strong = bonds[np.abs(strengths) > ROUNDING * scale]
     if scale < 1e-100 or _are_parallel(strong):
@@ -132,14 +132,14 @@ def _refuse_one_direction(table: Table, bonds: np.ndarray, strengths: np.ndarray
         )
 
 
-def _from_preset(table: Table, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+def _from_preset(table: InputTable, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
     band, energies, geometry = _preset(table, shared, notes)
     _refuse_one_direction(table, band.bonds, band.strengths, "t and t_prime")
     cell = Cell(PRESET_VECTORS[geometry], _length(table, "a"))
     return Placed(band, cell, _placement(table, cell, energies.unit, notes).layer_volume(FLAT)), energies
 
 
-def _from_hoppings(table: Table, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+def _from_hoppings(table: InputTable, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
     hoppings, energies = _listed(table, shared)
     is_flat = hoppings.bonds.shape[1] == 2
     table.require("vectors", "[[1, 0], [0, 1]]" if is_flat else "[[1, 0, 0], [0, 1, 0], [0, 0, 1]]")
@@ -151,7 +151,7 @@ def _from_hoppings(table: Table, shared: str | None, notes: list[str]) -> tuple[
         raise InputError(f"{table.place}: {error}") from None
 
 
-def _from_wannier(table: Table, folder: Path, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
+def _from_wannier(table: InputTable, folder: Path, shared: str | None, notes: list[str]) -> tuple[Placed, Energies]:
     unit, remarks = _unit(table, "wannier90", ["1 eV"], shared), list[str]()
     placement = _placement(table, parse_cell(table, _length(table, "a")), "eV", remarks)
     key = "out_of_plane_tolerance"
@@ -174,7 +174,7 @@ def _from_wannier(table: Table, folder: Path, shared: str | None, notes: list[st
     return placed._replace(band=replace(band, hoppings=hoppings, on_site=factor * band.on_site)), Energies(unit)
 
 
-def _length(table: Table, key: str) -> float | None:
+def _length(table: InputTable, key: str) -> float | None:
     if key not in table:
         return None
     length = measure(table, key, table.values[key], CENTIMETRES)
@@ -183,7 +183,7 @@ def _length(table: Table, key: str) -> float | None:
     return length
 
 
-def _parse(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
+def _parse(table: InputTable, folder: Path, shared_unit: str | None) -> Lattice:
     form = next((form for form in ("wannier90", "hoppings") if form in table), "t")
     if form == "t":
         table.require("t", "-1.0 (or `wannier90`, or `hoppings` with `vectors`)")
@@ -204,10 +204,10 @@ def _parse(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
 
 @functools.lru_cache(maxsize=16, typed=True)
 def _parse_preset(place: str, shared_unit: str | None, /, **values: float | str) -> Lattice:
-    return _parse(Table(values, place, KEYS), Path(), shared_unit)
+    return _parse(InputTable(values, place, KEYS), Path(), shared_unit)
 
 
-def parse_lattice(table: Table, folder: Path, shared_unit: str | None) -> Lattice:
+def parse_lattice(table: InputTable, folder: Path, shared_unit: str | None) -> Lattice:
     """A loop over `hallmpi.solve` would spend longer on its preset than on a quick point, so presets are kept."""
     if "wannier90" not in table and all(isinstance(value, (int, float, str)) for value in table.values.values()):
         return _parse_preset(table.place, shared_unit, **table.values)

@@ -14,8 +14,8 @@ from ..lattice.basis import FLAT, Layers, find_layers
 from ..lattice.bulk import BulkBand
 from ..lattice.dispersion import ROUNDING, Dispersion, standard_order
 from ..lattice.multiorbital import Hoppings
+from ..parsing.quantities import CENTIMETRES
 from .cell import Cell
-from .units import CENTIMETRES
 
 # The strongest bond between the planes, over the weaker of the two that span them. Below LAYERED they count
 # as layers, and set the field's direction. Above RIVAL no tolerance drops it.

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from .. import limits, methods
-from ..entry import Entry, Settings
 from ..errors import InputError
+from ..model.entry import Entry, Settings
+from ..parsing.input_table import InputTable, as_list
+from ..parsing.quantities import Energies
 from ..text import point_name
-from .table import Table, as_list
-from .units import Energies
 
 AXES = ("name", "methods", "U", "n", "T", "beta")
 WITHOUT_U = ("free", *methods.asymptotes.METHODS)
 
-Convert = Callable[[Table, str, Any], float]
+Convert = Callable[[InputTable, str, Any], float]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Scan:
         return [Entry(self.name, *at, self.settings) for at in itertools.product(self.methods, self.U, self.n, self.T)]
 
 
-def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[float, ...]:
+def _values(table: InputTable, key: str, example: str, convert: Convert) -> tuple[float, ...]:
     """Expand a number, a list or a range; a list may hold ranges too. Repeated values count once."""
     values: list[float] = []
     for item in as_list(table.require(key, example)):
@@ -49,7 +49,7 @@ def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[flo
         if not isinstance(item, Mapping):
             values.append(convert(table, key, item))
             continue
-        span = Table(item, f"{table.place}: range of {key}", ("start", "stop", "num", "spacing"))
+        span = InputTable(item, f"{table.place}: range of {key}", ("start", "stop", "num", "spacing"))
         start, stop = (convert(table, f"{key}.{end}", span.require(end, example)) for end in ("start", "stop"))
         num = span.whole("num", span.require("num", "10"), 1, limits.POINTS)
         spacing = span.choice("spacing", span.values.get("spacing", "linear"), ("linear", "log"))
@@ -62,7 +62,7 @@ def _values(table: Table, key: str, example: str, convert: Convert) -> tuple[flo
     return tuple({f"{value:.12g}": value for value in values}.values())
 
 
-def _density(table: Table, key: str, value: Any) -> float:
+def _density(table: InputTable, key: str, value: Any) -> float:
     n = table.number(key, value)
     if not limits.DILUTION <= n <= 2 - limits.DILUTION:
         raise table.error(
@@ -71,10 +71,10 @@ def _density(table: Table, key: str, value: Any) -> float:
     return n
 
 
-def parse_scan(table: Table, name: str, settings: Settings, energies: Energies) -> Scan:
+def parse_scan(table: InputTable, name: str, settings: Settings, energies: Energies) -> Scan:
     largest = limits.ENERGY_RATIO * settings.band.scale
 
-    def energy(table: Table, key: str, value: Any) -> float:
+    def energy(table: InputTable, key: str, value: Any) -> float:
         number = energies.energy(table, key, value)
         if not 0 <= number <= largest:
             cause = "is negative" if number < 0 else f"is past the limit of {limits.ENERGY_RATIO:g} |t|"
@@ -83,7 +83,7 @@ def parse_scan(table: Table, name: str, settings: Settings, energies: Energies) 
             )
         return number
 
-    def beta(table: Table, key: str, value: Any) -> float:
+    def beta(table: InputTable, key: str, value: Any) -> float:
         number = energies.inverse_energy(table, key, value)
         if not number * largest >= 1:
             raise table.error(key, value, "must be positive, and not vanishingly small. For T = 0, give T.")

@@ -7,8 +7,8 @@ from typing import Any
 
 from .. import limits
 from ..impurity.chains import BUNDLE
-from ..model import Dmft, Numerics
-from .table import Table, as_list
+from ..model.point import Dmft, Numerics
+from ..parsing.input_table import InputTable, as_list
 
 DMFT_KEYS = tuple(field.name for field in fields(Dmft))
 NUMERICS_KEYS = tuple(field.name for field in fields(Numerics))
@@ -36,18 +36,18 @@ def overridden_dmft(common: dict[str, Any], own: dict[str, Any]) -> dict[str, An
     return {key: value for key, value in common.items() if not (key in effort and effort & set(own))} | own
 
 
-def _whole_numbers(table: Table) -> dict[str, Any]:
+def _whole_numbers(table: InputTable) -> dict[str, Any]:
     return {key: table.optional_whole(key, *RANGES[key]) for key in table.values if key in RANGES}
 
 
-def parse_numerics(table: Table) -> Numerics:
+def parse_numerics(table: InputTable) -> Numerics:
     numerics = Numerics(**_whole_numbers(table))
     if numerics.mesh and numerics.sigma_mesh and numerics.sigma_mesh > numerics.mesh:
         raise table.error("sigma_mesh", numerics.sigma_mesh, "is the coarse mesh. Keep it at or below `mesh`.")
     return numerics
 
 
-def parse_dmft(table: Table) -> Dmft:
+def parse_dmft(table: InputTable) -> Dmft:
     values = _whole_numbers(table)
     values |= {key: table.choice(key, table.values[key], CHOICES[key]) for key in CHOICES if key in table}
     if values.get("chains", 0) % BUNDLE:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import functools
 import importlib
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import cpu
 from .._kernels.linear_portable import EXTRA_COLUMNS
-from ..errors import InputError, NumericalError
+from ..errors import NumericalError
+from ..machine.simd import instruction_set
 from .anderson import Impurity, Poles, dressed_level
 
 BUNDLE = 8  # chains that stay on one rank: the widest vector holds eight
@@ -21,15 +20,6 @@ BLOCK_SECONDS = 2.0  # a job can stop only between blocks
 DRIFT_LIMIT = 1e-5
 # A segment may stretch G by e^16 between rebuilds, which leaves it good to about 1e-7.
 SEGMENT_EXPONENT = 16.0
-
-
-def instruction_set() -> str:
-    """Name the build of the linear kernel to use. HALLMPI_SIMD overrides the choice."""
-    available = cpu.instruction_sets()
-    chosen = os.environ.get("HALLMPI_SIMD") or available[0]
-    if chosen not in available:
-        raise InputError(f"HALLMPI_SIMD={chosen} does not run on this CPU. Choose from {', '.join(available)}.")
-    return chosen
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..parallel import Team
+from ..machine.mpi import Team
 from .band import Band
 from .bulk import BulkBand
 from .dispersion import Dispersion

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..parallel import Team
+from ..machine.mpi import Team
 from .bulk import BulkBand
 from .triangles import DensityOfStates
 from .zone import chebyshev_moments

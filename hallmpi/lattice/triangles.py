@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._kernels.zone import fill_triangles
-from ..parallel import Team
+from ..machine.mpi import Team
 from .band import Band
 from .harmonics import blocks, chunks
 from .zone import Quadrature

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.zone import spread
-from ..parallel import Team
+from ..machine.mpi import Team
 from .dispersion import Dispersion
 from .hall import ZoneSums
 

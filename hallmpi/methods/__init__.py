@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from .. import limits
-from ..model import OK, Context, Data, Point, Result
-from ..parallel import Team
+from ..machine.mpi import Team
+from ..model.point import Context, Point
+from ..model.result import OK, Data, Result
 from . import asymptotes, dmft, local, perturbation
 from .dmft import time_step
 

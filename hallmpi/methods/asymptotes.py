@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..model import Context, Point, Result
+from ..model.point import Context, Point
+from ..model.result import Result
 
 METHODS = ("free-high-T", "atomic-high-T", "t-J")
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import NumericalError
 from ..lattice.hall import ROUNDING_OF_A_SUM, ZoneSums, hall_coefficient, hall_rounding
-from ..model import DEFAULT_TARGET, PRECISION_LOST, Data, Numerics, Point, Result, error_scale
+from ..model.point import Numerics, Point
+from ..model.result import DEFAULT_TARGET, PRECISION_LOST, Data, Result, error_scale
 
 QUANTITIES = ("hall", "mu", "kinetic_energy")
 ROUNDING = 1e-11

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..impurity.chains import BUNDLE, sweep_cost
 from ..lattice.harmonics import BLOCKS
 from ..lattice.zone import largest_mesh, resolving_mesh
-from ..model import Point
+from ..model.point import Point
 from .dmft import time_step
 
 

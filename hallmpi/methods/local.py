@@ -11,9 +11,10 @@ from ..lattice.density import density_meshes, density_of_states, outruns_meshes
 from ..lattice.hall import ZoneSums
 from ..lattice.triangles import DensityOfStates
 from ..lattice.zone import Quadrature, largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
+from ..machine.mpi import Team
 from ..matsubara import fermi
-from ..model import Context, Data, Numerics, Point, Result
-from ..parallel import Team
+from ..model.point import Context, Numerics, Point
+from ..model.result import Data, Result
 from .convergence import converge, find_root, with_rounding
 
 TOLERANCE = 1e-7

@@ -16,9 +16,10 @@ from ..lattice.band import Band
 from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import Harmonics, blocks, chunks, row_weights
 from ..lattice.zone import meshes_from, resolving_mesh
+from ..machine.mpi import Team
 from ..matsubara import Grid, fermi, frequencies, grid_for, time_kernel
-from ..model import Context, Data, Numerics, Point, Result
-from ..parallel import Team
+from ..model.point import Context, Numerics, Point
+from ..model.result import Data, Result
 from .convergence import converge, find_root, with_rounding
 from .local import atomic_mu
 

@@ -1,1 +1,1 @@
-"""Tables, CSV, figures, and the comparison with measurements."""
+"""Showing results: the table, CSV and figures."""

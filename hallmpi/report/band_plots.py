@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..config.lattice import PRESET_VECTORS
-from ..entry import Settings
 from ..lattice.density import density_of_states
 from ..lattice.dispersion import Dispersion
 from ..lattice.section import Section
-from ..parallel import Team
+from ..machine.mpi import Team
+from ..model.entry import Settings
 from ..text import digits_for
 from . import style
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..entry import Entry
 from ..methods.dmft.time_step import MOST_LEVELS
+from ..model.entry import Entry
 from . import style
 
 Arrays = dict[str, np.ndarray]

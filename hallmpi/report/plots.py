@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from ..entry import Entry
 from ..lattice.dispersion import Dispersion
 from ..methods import METHODS
-from ..model import OK
+from ..model.entry import Entry
+from ..model.result import OK
 from ..storage.layout import Run, cell_symbol, kelvin_per_unit
 from ..storage.reader import read_arrays
 from . import style

@@ -6,8 +6,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from ..entry import Entry
-from ..model import OK
+from ..model.entry import Entry
+from ..model.result import OK
 from ..storage.layout import Run, cell_symbol, kelvin_per_unit
 from ..text import digits_for, printable
 

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Iterator
 
 from ..errors import INTERNAL_ERROR, InputError
-from ..parallel import Team
+from ..machine.mpi import Team
 from ..storage.workspace import Workspace
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from .. import methods
 from ..config import Output
-from ..entry import Entry
+from ..machine.mpi import Team
 from ..methods.asymptotes import METHODS as CLOSED_FORMS
-from ..parallel import Team
+from ..model.entry import Entry
 from ..storage.layout import group_name
 from ..storage.publish import Rows
 from ..storage.reader import read_arrays

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..entry import Entry
 from ..methods.asymptotes import METHODS as CLOSED_FORMS
 from ..methods.cost import Cost, point_cost, zone_cost
+from ..model.entry import Entry
 
 BATCH_SECONDS = 0.05
 MOST_BATCHES = 2000

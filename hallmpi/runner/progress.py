@@ -8,8 +8,8 @@ import sys
 import time
 from typing import Any
 
-from .. import processes
-from ..launcher import MPIRUN_NAMES
+from ..machine import processes
+from ..machine.launcher import MPIRUN_NAMES
 from ..text import printable
 
 LAUNCHERS = (*MPIRUN_NAMES, "srun")

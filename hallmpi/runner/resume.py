@@ -9,10 +9,10 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ..config import Job
-from ..entry import Entry, Settings
 from ..errors import InputError
 from ..methods.asymptotes import METHODS as CLOSED_FORMS
-from ..model import OK, PENDING, Result
+from ..model.entry import Entry, Settings
+from ..model.result import OK, PENDING, Result
 from ..storage.layout import Run
 from ..storage.reader import Damaged, read_state
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import methods
-from ..entry import Entry
 from ..errors import Stopped
-from ..model import OK, Context, Result
-from ..parallel import Team
+from ..machine.mpi import Team
+from ..model.entry import Entry
+from ..model.point import Context
+from ..model.result import OK, Result
 from ..storage.layout import Run
 from ..storage.reader import read_state
 from ..storage.writer import write_run

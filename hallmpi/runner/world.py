@@ -8,25 +8,25 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from .. import launcher, parallel
 from ..errors import BAD_INPUT, InputError
-from ..launcher import INDEPENDENT, Launch
-from ..parallel import Team
+from ..machine import launcher, mpi
+from ..machine.launcher import INDEPENDENT, Launch
+from ..machine.mpi import Team
 from ..storage import files
 
 EXPLAINING_SECONDS = 3  # an earlier exit of the other copies would make the launcher kill the one that explains
 
 
 def _alone() -> Team:
-    parallel.keep_mpi_off()
+    mpi.keep_mpi_off()
     return Team()
 
 
 def _is_foreign(launch: Launch) -> bool:
     """Whether MPI would abort as it starts, so that the mismatch must be caught beforehand."""
     if launch.kind == launcher.SRUN:
-        return parallel.library().startswith(launcher.OPEN_MPI) and not launcher.has_server()
-    return launch.kind == launcher.OPEN_MPI and parallel.library().startswith("MPICH")
+        return mpi.library().startswith(launcher.OPEN_MPI) and not launcher.has_server()
+    return launch.kind == launcher.OPEN_MPI and mpi.library().startswith("MPICH")
 
 
 def join_world(computing: bool) -> Team:
@@ -40,7 +40,7 @@ def join_world(computing: bool) -> Team:
     if launcher.is_lone(launch) or not (computing or (launch.size > 1 and launcher.is_child_of_mpirun())):
         return _alone()
     if not _is_foreign(launch):
-        world = parallel.world()
+        world = mpi.world()
         if world.size > 1 or launch.size == 1:
             return world
     if optional:
@@ -49,7 +49,7 @@ def join_world(computing: bool) -> Team:
         time.sleep(EXPLAINING_SECONDS)
         raise SystemExit(BAD_INPUT)
     raise InputError(
-        f"the launcher does not belong to {parallel.library()}, which mpi4py uses: of the {launch.size} copies that "
+        f"the launcher does not belong to {mpi.library()}, which mpi4py uses: of the {launch.size} copies that "
         "it started, each is alone. Use that library's mpirun (.venv/bin/mpirun, if it came from a wheel), or "
         f"`hallmpi launch` under SLURM. If the copies are meant to be independent, set {INDEPENDENT}=1."
     )

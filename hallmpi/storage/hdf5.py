@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .. import launcher
+from ..machine import launcher
 from .files import patiently
 
 # A parallel h5py starts MPI as it is imported.

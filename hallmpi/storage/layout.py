@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..config.units import BOLTZMANN, ELECTRON_VOLTS
-from ..entry import Entry, Settings
 from ..lattice.band import Band
 from ..lattice.bulk import BulkBand
-from ..model import PENDING, Dmft, Numerics
+from ..model.entry import Entry, Settings
+from ..model.point import Dmft, Numerics
+from ..model.result import PENDING
+from ..parsing.quantities import BOLTZMANN, ELECTRON_VOLTS
 
 FORMAT, FORMAT_VERSION = "hallmpi", 2
 PUBLISHED = "hdf5_driver"  # the attribute that only a finished output has

@@ -13,8 +13,8 @@ import threading
 import time
 from pathlib import Path
 
-from .. import processes
 from ..errors import InputError
+from ..machine import processes
 from . import files
 from .workspace import Workspace
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..parallel import SHARED_ERRORS, Team, share_of
+from ..machine.mpi import SHARED_ERRORS, Team, share_of
 from . import files, layout
 from .hdf5 import DAMAGE, h5py
 from .layout import Run

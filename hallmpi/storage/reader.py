@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..entry import Entry
 from ..errors import InputError
-from ..model import Data, Result
+from ..model.entry import Entry
+from ..model.result import Data, Result
 from . import files, layout
 from .hdf5 import DAMAGE, SIGNATURE, Source, h5py, through
 from .layout import Run

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..entry import Entry
+from ..model.entry import Entry
 from ..version import __version__
 from . import files, layout
 from .hdf5 import Sink, copy_group, h5py, through

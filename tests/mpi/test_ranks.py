@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import hallmpi
 from hallmpi.errors import NumericalError
-from hallmpi.parallel import Team
+from hallmpi.machine.mpi import Team
 
 pytestmark = pytest.mark.mpi(min_size=2)
 WORLD = MPI.COMM_WORLD

@@ -212,9 +212,9 @@ class Sweep:
 
 def main(root, ranks, sample=None):
     os.environ |= {"HALLMPI_INDEPENDENT": "1", "OMP_NUM_THREADS": "1"}  # no MPI in a process that forks
-    from hallmpi import parallel
+    from hallmpi.machine import mpi
 
-    parallel.keep_mpi_off()
+    mpi.keep_mpi_off()
     shorten_waits()
     remember_guides()
     sweep = Sweep(root, ranks)

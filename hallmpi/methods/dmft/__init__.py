@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...lattice.zone import largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
-from ...model import OK, Context, Data, Point, Result
-from ...parallel import Team
+from ...machine.mpi import Team
+from ...model.point import Context, Point
+from ...model.result import OK, Data, Result
 from .. import local
 from ..convergence import coarsened
 from . import diagonalisation, monte_carlo

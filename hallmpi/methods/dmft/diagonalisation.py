@@ -10,7 +10,8 @@ from ...impurity import exact
 from ...impurity.anderson import Impurity, Poles
 from ...impurity.pole_fit import PoleFitter, SelfEnergy
 from ...limits import BATH_SITES
-from ...model import OK, PRECISION_LOST, RUNNING, Context, Data, Result, error_scale
+from ...model.point import Context
+from ...model.result import OK, PRECISION_LOST, RUNNING, Data, Result, error_scale
 from . import report
 from .equations import OBSERVABLES, Equations
 from .gap import Held, starting_point

@@ -16,7 +16,7 @@ from ...impurity.bath_fit import BathFitter, split
 from ...lattice.hall import ZoneSums, hall_coefficient, hall_gradient
 from ...lattice.zone import Quadrature
 from ...matsubara import grid_for
-from ...model import Point
+from ...model.point import Point
 
 OBSERVABLES = ("hall", "mu", "kinetic_energy", "double_occupancy")
 

@@ -13,7 +13,8 @@ from ...impurity.bath_fit import split
 from ...impurity.chains import DRIFT_LIMIT, MAX_POLES, Chains, Sampling
 from ...impurity.hirsch_fye import Task
 from ...impurity.pole_fit import PoleFitter, SelfEnergy
-from ...model import Point, error_scale
+from ...model.point import Point
+from ...model.result import error_scale
 from .equations import OBSERVABLES, Equations, Evaluation
 from .newton import Newton
 from .report import HISTORY, history_row

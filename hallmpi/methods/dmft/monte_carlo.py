@@ -9,7 +9,8 @@ import numpy as np
 
 from ...impurity.hirsch_fye import Assignment, share_out, work_on
 from ...impurity.pole_fit import PoleFitter
-from ...model import OK, RUNNING, Context, Data, Result, error_scale
+from ...model.point import Context
+from ...model.result import OK, RUNNING, Data, Result, error_scale
 from . import report, time_step
 from .equations import OBSERVABLES, Equations
 from .gap import Held, starting_point

@@ -13,7 +13,7 @@ from ..._kernels.green import hilbert
 from ...impurity.anderson import Impurity, Poles, dressed_level
 from ...impurity.pole_fit import SelfEnergy
 from ...matsubara import frequencies
-from ...model import Data
+from ...model.result import Data
 from .equations import Equations
 
 ROUNDING = 1e-9  # of G(tau) and of n_k, and relative to any function of frequency

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...lattice.hall import ROUNDING_OF_A_SUM, hall_coefficient, hall_rounding
-from ...model import Data, Result
+from ...model.result import Data, Result
 from .equations import OBSERVABLES, Equations
 from .gap import Held
 

@@ -16,7 +16,7 @@ from ...impurity.anderson import Poles
 from ...impurity.bath_fit import split
 from ...impurity.pole_fit import SelfEnergy, fit_on_frequencies
 from ...impurity.sigma_filter import SigmaFilter
-from ...model import Data
+from ...model.result import Data
 from . import time_step
 from .equations import Equations
 from .propagators import Estimate, complex_error, occupation, pole_arrays, propagators, reported_frequencies

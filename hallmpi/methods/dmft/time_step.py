@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model import Point
+from ...model.point import Point
 
 MOST_SLICES = 1024
 MOST_LEVELS = 4

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import limits
-from ...errors import InputError
-from ...text import decoded, read_bytes
+from .. import limits
+from ..errors import InputError
+from ..text import decoded, read_bytes
 from . import workbook
 from .blocks import find_blocks
 from .cells import Sheet, read_sheet

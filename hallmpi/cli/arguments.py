@@ -1,19 +1,49 @@
-"""The command line: arguments and exit statuses. Heavy modules load only once they are needed."""
+"""The commands and their arguments, and what a word that is none of them may have meant."""
 
 from __future__ import annotations
 
 import argparse
 import os
-import sys
-from collections.abc import Sequence
+import re
 from pathlib import Path
 from typing import NoReturn
 
-from .errors import BAD_INPUT, DONE, INTERNAL_ERROR, InputError
-from .runner.stopping import Alarm
-from .threads import default_to_one_thread
-from .usage import COMMANDS, OVERVIEW, refuse_unknown_command
-from .version import __version__
+from ..errors import InputError
+from ..text import suggestion
+from ..version import __version__
+
+OVERVIEW = """\
+commands (each has its own --help):
+  run INPUT.toml            the same as without `run`
+  show FILE.h5              a table for people
+  export FILE.h5            CSV on standard output
+  plot FILE.h5 [-o DIR]     PNG and PDF figures
+  fit DATA INPUT.toml       fit t to a measured R_H(T)
+  examples [DIR]            copy the example inputs
+  doctor                    check MPI, HDF5, BLAS and the kernels
+  launch ARGUMENTS          in a SLURM job: run `hallmpi ARGUMENTS` on all its tasks
+
+exit status: 0 done; 1 internal error; 2 bad input or set-up; 3 some point failed or did not
+converge; 75 stopped early, and resumes if you run the same command again."""
+COMMANDS = {
+    "show": "Print a results file as a table.",
+    "export": "Write a results file as CSV to standard output.",
+    "plot": "Draw a results file as PNG and PDF figures.",
+    "fit": "Fit the hopping t to a measured table of R_H against T.",
+    "examples": "Copy the example inputs into a folder.",
+    "doctor": "Report on MPI, HDF5, BLAS and the kernels, and try them out.",
+    "launch": "In a SLURM job, run `hallmpi ARGUMENTS` on all its tasks, with the launcher that fits the MPI.",
+}
+
+
+def refuse_unknown_command(word: str) -> None:
+    """A bare word that names no file was probably meant as a command."""
+    if not re.fullmatch(r"[A-Za-z]\w*", word) or os.path.lexists(word):
+        return
+    cure = suggestion(word, ("run", *COMMANDS, *(f"--{flag}" for flag in ("check", "help", "version"))))
+    if os.path.exists(f"{word}.toml"):
+        cure = f"Did you mean `{word}.toml`?"
+    raise InputError(f"`{word}` is neither a command nor a file. {cure}")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -80,39 +110,5 @@ def _parse_run(words: list[str]) -> argparse.Namespace:
         raise
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    line = list(sys.argv[1:] if argv is None else argv)
-    command, words = (line[0], line[1:]) if line and line[0] in COMMANDS else ("run", line)
-    computing = command in ("run", "doctor") and "--check" not in words
-    alarm = Alarm()
-    if computing:
-        alarm.catch_signals()
-    default_to_one_thread()
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-
-    def parse() -> argparse.Namespace:
-        return _parse_run(words) if command == "run" else _parser(command).parse_args(words)
-
-    try:
-        if {"-h", "--help", "--version"} & set(words) or (command == "launch" and not words):
-            parse()
-        if command == "launch":
-            from .runner.batch import launch
-
-            return launch(words)
-        from . import commands
-
-        return commands.on_all_ranks(line, parse, computing, alarm)
-    except InputError as error:
-        print(f"hallmpi: {error}", file=sys.stderr, flush=True)
-        return BAD_INPUT
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return DONE
-    except Exception:
-        from .runner.faults import internal_error
-
-        print(internal_error(0), file=sys.stderr, flush=True)
-        return INTERNAL_ERROR
+def parse_arguments(command: str, words: list[str]) -> argparse.Namespace:
+    return _parse_run(words) if command == "run" else _parser(command).parse_args(words)

@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...errors import InputError
-from ...text import parse_number
+from ..errors import InputError
+from ..text import parse_number
 from . import headers, units
 from .blocks import Block
 from .cells import is_missing, looks_numeric
-from .columns import Layout, named
+from .roles import Layout, named
 
 Unit = TypeVar("Unit")
 FLAGS = {"T": "--T-unit K", "hall": "--hall-unit, as in --hall-unit cm3/C"}

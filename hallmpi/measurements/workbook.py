@@ -9,11 +9,11 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from ... import limits
-from ...errors import InputError
-from ...text import plain, printable, suggestion
+from .. import limits
+from ..errors import InputError
+from ..text import plain, printable, suggestion
 from .cells import COMMENT, Row, Sheet, looks_numeric, without_instrument_headers
-from .columns import is_header
+from .roles import is_header
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 CURE = "Save it as .xlsx or as CSV."

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .lattice.dispersion import Dispersion
-from .model import PENDING, RUNNING, Dmft, Numerics, Point, Result
-from .text import point_name
+from ..lattice.dispersion import Dispersion
+from ..text import point_name
+from .point import Dmft, Numerics, Point
+from .result import PENDING, RUNNING, Result
 
 ELEMENTARY_CHARGE = 1.602176634e-19
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...text import plain
+from ..text import plain
 
 # Powers of the kilogram, the metre, the second and the ampere.
 LENGTH, TIME, CURRENT = (0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...text import NUMBER
+from ..text import NUMBER
 from . import units
 from .cells import IN_BRACKETS, looks_numeric
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..text import NUMBER, parse_number, plain, suggestion
-from .table import Table, shown
+from .input_table import InputTable, shown
 
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # eV/K
 ELECTRON_VOLTS = {"eV": 1.0, "meV": 1e-3, "K": BOLTZMANN, "Ry": 13.605693122990, "Ha": 27.211386245981}
@@ -21,7 +21,7 @@ SPELLINGS = {
 }
 
 
-def split_quantity(table: Table, key: str, value: Any) -> tuple[float, str]:
+def split_quantity(table: InputTable, key: str, value: Any) -> tuple[float, str]:
     """Return the number and its unit, which is empty for a bare number."""
     if not isinstance(value, str):
         return table.number(key, value), ""
@@ -33,7 +33,7 @@ def split_quantity(table: Table, key: str, value: Any) -> tuple[float, str]:
     return table.number(key, parse_number(match[1])), unit
 
 
-def measure(table: Table, key: str, value: Any, units: dict[str, float]) -> float:
+def measure(table: InputTable, key: str, value: Any, units: dict[str, float]) -> float:
     """Return a length or a duration, which must carry one of these units unless it is zero."""
     number, unit = split_quantity(table, key, value)
     if unit not in units and (unit or number):
@@ -49,7 +49,7 @@ class Energies:
     unit: str
     t: float | None = None
 
-    def _factor(self, table: Table, key: str, value: Any, number: float, unit: str, per: str = "") -> float:
+    def _factor(self, table: InputTable, key: str, value: Any, number: float, unit: str, per: str = "") -> float:
         if unit == "t" and self.t:
             return self.t
         if not unit and (not self.unit or number == 0):
@@ -67,11 +67,11 @@ class Energies:
             raise table.error(key, value, 'has a unit, but t has none. Give t one, as in "-10 meV", or drop this one.')
         return ELECTRON_VOLTS[unit] / ELECTRON_VOLTS[self.unit]
 
-    def energy(self, table: Table, key: str, value: Any) -> float:
+    def energy(self, table: InputTable, key: str, value: Any) -> float:
         number, unit = split_quantity(table, key, value)
         return number * self._factor(table, key, value, number, unit)
 
-    def inverse_energy(self, table: Table, key: str, value: Any) -> float:
+    def inverse_energy(self, table: InputTable, key: str, value: Any) -> float:
         number, unit = split_quantity(table, key, value)
         match = re.fullmatch(r"1?\s*/\s*(.+)|(.+?)\s*\^?-1", unit)
         if unit and not match:

@@ -6,7 +6,7 @@ import csv
 import re
 from typing import NamedTuple
 
-from ...text import parse_number, plain
+from ..text import parse_number, plain
 from .units import without_markup
 
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|!|//)\s*")

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from .cells import Row, Sheet, is_missing, looks_numeric
-from .columns import Layout, find_layout, is_data, is_header
 from .headers import is_unit
+from .roles import Layout, find_layout, is_data, is_header
 
 # What a spreadsheet calls a row that is computed from those above it.
 SUMMARIES = {"total", "sum", "mean", "average", "median"}

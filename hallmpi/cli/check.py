@@ -10,10 +10,10 @@ from pathlib import Path
 from .. import methods
 from ..config import Job
 from ..errors import InputError
-from ..runner.job import stored_run
 from ..runner.plan import duration, tasks_for, team_sizes
 from ..runner.progress import clock
 from ..runner.resume import reconcile
+from ..runner.session import stored_run
 from ..text import digits_for, printable
 
 BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3

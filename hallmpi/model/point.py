@@ -1,19 +1,16 @@
-"""What a method is asked, and what it answers."""
+"""What a method is asked, and where it runs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from .lattice.dispersion import Dispersion
-from .parallel import Team
+from ..lattice.dispersion import Dispersion
+from ..machine.mpi import Team
+from .result import DEFAULT_TARGET, Result
 
-OK, PENDING, RUNNING = "ok", "pending", "running"
-PRECISION_LOST = "beyond double precision"
-DEFAULT_TARGET = 1e-3
 DEFAULT_MAX_SWEEPS = 3 * 10**8
 
 
@@ -67,39 +64,6 @@ class Point:
     dmft: Dmft = Dmft()
 
 
-class Data(NamedTuple):
-    """An array whose unit is the energy unit to the power `power`."""
-
-    values: np.ndarray
-    power: int = 0
-
-
-@dataclass
-class Result:
-    """The answer at one point. NaN marks a number that does not apply.
-
-    `arrays` holds what lies behind the numbers. `state` is what a DMFT run needs to go on, in units of
-    the largest hopping.
-    """
-
-    hall: float = np.nan
-    hall_error: float = np.nan
-    mu: float = np.nan
-    mu_error: float = np.nan
-    kinetic_energy: float = np.nan
-    kinetic_energy_error: float = np.nan
-    double_occupancy: float = np.nan
-    double_occupancy_error: float = np.nan
-    iterations: float = np.nan
-    sweeps: float = np.nan
-    mesh: float = np.nan
-    sigma_mesh: float = np.nan
-    status: str = OK
-    warning: str = ""
-    arrays: dict[str, Data] = field(default_factory=dict, repr=False)
-    state: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
-
-
 @dataclass(frozen=True)
 class Context:
     """Where a method runs.
@@ -111,8 +75,3 @@ class Context:
     team: Team
     state: dict[str, np.ndarray] = field(default_factory=dict)
     pulse: Callable[[Callable[[], Result], float], None] = lambda snapshot, done: None
-
-
-def error_scale(hall: float) -> float:
-    """Relative errors of the Hall coefficient refer to this."""
-    return max(abs(hall), 1.0)

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...text import parse_number
+from ..errors import InputError
+from ..text import parse_number
 from . import headers
 from .blocks import Block
 from .cells import Row

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from numpy.linalg import LinAlgError
 
-from .errors import BAD_INPUT, InputError, Stopped
+from ..errors import BAD_INPUT, InputError, Stopped
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from . import parallel
-from .errors import BAD_INPUT, DONE
-from .impurity.anderson import Impurity, Poles
-from .impurity.chains import BUNDLE, Chains, Sampling, instruction_set
-from .parallel import Team
-from .storage.publish import has_mpio, try_writing
-from .storage.writer import versions
+from ..errors import BAD_INPUT, DONE
+from ..impurity.anderson import Impurity, Poles
+from ..impurity.chains import BUNDLE, Chains, Sampling
+from ..machine import mpi
+from ..machine.mpi import Team
+from ..machine.simd import instruction_set
+from ..storage.publish import has_mpio, try_writing
+from ..storage.writer import versions
 
 
 def _kernels_agree() -> bool:
@@ -44,7 +45,7 @@ def examine(world: Team) -> int:
     ]
     lines = {
         "hallmpi": f"{found['hallmpi']} on Python {found['python']}, NumPy {found['numpy']}, SciPy {found['scipy']}",
-        "MPI": f"{parallel.library()}, mpi4py {found['mpi4py']}; {world.size} rank(s) on {len(set(hosts))} node(s)",
+        "MPI": f"{mpi.library()}, mpi4py {found['mpi4py']}; {world.size} rank(s) on {len(set(hosts))} node(s)",
         "HDF5": f"{found['hdf5']}, h5py {found['h5py']}: {driver}",
         "BLAS": "; ".join(dict.fromkeys(blas)) or "not recognised",
         "Kernel": f"linear in L ({', '.join(sorted(set(builds)))}), and dense on BLAS",

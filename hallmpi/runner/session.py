@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import methods, parallel
+from .. import methods
 from ..config import Job
-from ..entry import Entry
 from ..errors import InputError, Stopped
-from ..impurity.chains import instruction_set
-from ..parallel import Team
+from ..machine import mpi
+from ..machine.mpi import Team
+from ..machine.simd import instruction_set
+from ..model.entry import Entry
 from ..storage import files
 from ..storage.layout import Run, summary
 from ..storage.lock import Lock
@@ -218,7 +219,7 @@ class Session:
         """The same for a finished run, on all ranks, and with the k-resolved data."""
         world, draft = self.world, self.workspace.draft("output")
         entries = self.stored.entries if self.stored else []
-        attributes = {"mpi_library": parallel.library()} if world.comm is not None else {}
+        attributes = {"mpi_library": mpi.library()} if world.comm is not None else {}
         wanted, producer = k_resolved.reservations(entries, self.job.output), k_resolved.producer(entries, world)
         if note := publish(self.stored, draft, wanted, producer, world, self.mpio, attributes):
             self.progress.say(f"note: {note}")

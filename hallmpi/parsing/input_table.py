@@ -25,7 +25,7 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, (list, tuple, np.ndarray)) else [value]
 
 
-class Table:
+class InputTable:
     """`homes` says where keys that do not belong here do belong."""
 
     def __init__(self, values: Any, place: str, keys: Iterable[str], homes: Mapping[str, str] = {}) -> None:

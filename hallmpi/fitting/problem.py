@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,11 @@ from .. import methods
 from ..config import Job
 from ..config.scan import Scan
 from ..errors import InputError
-from ..model import Context, Point
-from ..parallel import Team
+from ..machine.mpi import Team
+from ..measurements import Measurements
+from ..model.point import Context, Point
 from ..storage.layout import kelvin_per_unit
 from ..text import parse_number, plain, suggestion
-from . import style
-from .measurements import Measurements
-from .table import aligned, with_error
 
 MODELS = ("free", "atomic", "free-high-T", "atomic-high-T", "t-J")
 CURVE_NODES = 40
@@ -135,42 +132,3 @@ def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
     factor = min(best)[1]
     at_edge = not FACTORS[0] * 1.01 < abs(factor) < FACTORS[-1] / 1.01
     return float(factor), "not converged: t ran to 100 times or 1/100 of the input's" * at_edge
-
-
-def format_fits(problem: Problem, fits: list[Fit]) -> str:
-    T, weighted = problem.data.T[problem.used], problem.data.error is not None
-    rows = [
-        ["model", f"t/{problem.unit}", f"error/{problem.unit}", "chi²/dof" if weighted else "rms/(cm³/C)", "remark"]
-    ]
-    rows += [
-        [
-            fit.method,
-            f"{fit.factor * problem.t:.6g}",
-            f"{fit.error * abs(problem.t):.2g}",
-            f"{fit.chi_squared if weighted else np.sqrt(fit.chi_squared):.3g}",
-            fit.remark,
-        ]
-        for fit in fits
-    ]
-    heading = f"{len(T)} points from {T.min():g} to {T.max():g} K, "
-    heading += f"at n = {problem.scan.n[0]:.12g} and U = {problem.scan.U[0]:g} {problem.unit}"
-    return "\n".join([heading, *aligned(rows, (0, 4))])
-
-
-def draw(problem: Problem, fits: list[Fit], folder: Path, source: Path) -> list[Path]:
-    data, fitted = problem.data, problem.data.T[problem.used]
-    figure, (panel,) = style.new_figure(title=f"Fits to {style.literal(source.name)}", width=7)
-    panel.axvspan(fitted.min(), fitted.max(), color="0.92", label="fitted range", zorder=0)
-    errors = None if data.error is None else 1e4 * data.error
-    panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="o", color="black", markersize=3, label="data", zorder=5)
-    kelvin = np.linspace(0.02, 1.05, CURVE_NODES) * data.T.max()
-    for number, fit in enumerate(fits):
-        label = (
-            f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
-        )
-        look = style.look(list(methods.METHODS).index(fit.method), markers=False)
-        look["linestyle"] = style.LINES[max(number - 1, 0)]
-        panel.plot(kelvin, 1e4 * problem.curve(fit.method, fit.factor, kelvin), label=label, **look)
-    panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
-    panel.legend(fontsize="small")
-    return style.save(figure, folder, f"{style.file_stem(source.stem)}_fit")

@@ -17,9 +17,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import FrameType
 
-from .. import parallel
 from ..errors import STOPPED, InputError
-from .progress import Progress
+from ..machine import mpi
+from ..runner.progress import Progress
 
 # The plug-in through which srun starts each MPI library.
 PLUGINS = {"Open MPI": "pmix", "Cray MPICH": "cray_shasta", "MPICH": "pmi2"}
@@ -49,7 +49,7 @@ def choose_launcher() -> list[str]:
             return shlex.split(chosen)
         except ValueError as error:
             raise InputError(f"HALLMPI_LAUNCHER={chosen} is not a command line ({error}).") from None
-    tasks, library = os.environ.get("SLURM_NTASKS"), parallel.library()
+    tasks, library = os.environ.get("SLURM_NTASKS"), mpi.library()
     if not tasks:
         raise InputError("`launch` belongs in a SLURM job that has --ntasks. Elsewhere, use `mpirun -n N hallmpi`.")
     plugin = next((plugin for name, plugin in PLUGINS.items() if library.startswith(name)), None)

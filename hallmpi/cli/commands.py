@@ -10,22 +10,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import launcher
-from .errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
-from .runner.progress import Progress
-from .runner.stopping import Alarm, parse_duration
-from .usage import refuse_unknown_command
+from ..errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
+from ..machine import launcher
+from ..runner.progress import Progress
+from ..runner.stopping import Alarm, parse_duration
+from .arguments import refuse_unknown_command
 
 if TYPE_CHECKING:
-    from .config import Job
-    from .parallel import Team
-    from .storage.layout import Run
+    from ..config import Job
+    from ..machine.mpi import Team
+    from ..storage.layout import Run
 
 
 def on_all_ranks(line: list[str], parse: Callable[[], Namespace], computing: bool, alarm: Alarm) -> int:
     """Carry out the command `line`, and return the exit status. Rank 0 alone complains."""
-    from .runner.faults import aborting
-    from .runner.world import common_arguments, join_world
+    from ..runner.faults import aborting
+    from ..runner.world import common_arguments, join_world
 
     world = join_world(computing)
     try:
@@ -58,7 +58,7 @@ def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
 
 def _refuse_to_replace(input_path: Path, output: Path) -> None:
-    from .storage.files import status
+    from ..storage.files import status
 
     given, stored = status(input_path), status(output)
     if given and stored and os.path.samestat(given, stored):
@@ -67,7 +67,7 @@ def _refuse_to_replace(input_path: Path, output: Path) -> None:
 
 def _check(job: Job, output: Path, fresh: bool, world: Team) -> None:
     """Without MPI each process checks by itself, and the first speaks for all that find no mistake."""
-    from .report import check
+    from . import check
 
     launch = launcher.detect()
     if world.size > 1 or launcher.is_lone(launch):
@@ -78,11 +78,11 @@ def _check(job: Job, output: Path, fresh: bool, world: Team) -> None:
 
 
 def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
-    from .config import read_job
-    from .model import OK
-    from .report import table
-    from .runner.job import Session, default_output
-    from .storage.reader import read_run
+    from ..config import read_job
+    from ..model.result import OK
+    from ..report import table
+    from ..runner.session import Session, default_output
+    from ..storage.reader import read_run
 
     wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
     world.lead(lambda: refuse_unknown_command(str(arguments.input)))
@@ -110,7 +110,7 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
 
 def _read(path: Path) -> Run:
-    from .storage.reader import read_run
+    from ..storage.reader import read_run
 
     run = read_run(path)
     for note in run.notes:
@@ -119,13 +119,13 @@ def _read(path: Path) -> Run:
 
 
 def show(arguments: Namespace) -> None:
-    from .report.table import format_run
+    from ..report.table import format_run
 
     print(format_run(_read(arguments.file)))
 
 
 def export(arguments: Namespace) -> None:
-    from .report.export import write_csv
+    from ..report.export import write_csv
 
     run = _read(arguments.file)
     if hasattr(sys.stdout, "reconfigure"):
@@ -134,7 +134,7 @@ def export(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
-    from .report.plots import draw_run
+    from ..report.plots import draw_run
 
     run = _read(arguments.file)
     paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"))
@@ -144,25 +144,27 @@ def plot(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from .config import read_job
-    from .report import fitting, measurements
+    from .. import measurements
+    from ..config import read_job
+    from ..fitting import display
+    from ..fitting.problem import Problem
 
     flags = (getattr(arguments, name) for name in measurements.Flags._fields)
     data = measurements.read_measurements(arguments.data, *flags)
     for note in data.notes:
         Progress().say(f"note: {note}")
     job = read_job(arguments.input)
-    problem = fitting.Problem.of(job, arguments.scan, data, arguments.T_min, arguments.T_max)
+    problem = Problem.of(job, arguments.scan, data, arguments.T_min, arguments.T_max)
     fits = problem.fit_all()
-    print(fitting.format_fits(problem, fits), flush=True)
-    print(*fitting.draw(problem, fits, arguments.output or Path(), arguments.data), sep="\n")
+    print(display.format_fits(problem, fits), flush=True)
+    print(*display.draw(problem, fits, arguments.output or Path(), arguments.data), sep="\n")
 
 
 def examples(arguments: Namespace) -> None:
-    from .storage.files import writing
+    from ..storage.files import writing
 
-    checkout = Path(__file__).parent.with_name("inputs")
-    installed = Path(__file__).with_name("inputs")
+    package = Path(__file__).parent.parent
+    installed, checkout = package / "inputs", package.with_name("inputs")
     source = installed if installed.is_dir() else checkout
     for path in sorted(path for path in source.rglob("*") if path.suffix in (".toml", ".dat", ".csv")):
         target = arguments.folder / path.relative_to(source)

@@ -6,7 +6,7 @@ import itertools
 import re
 from dataclasses import dataclass, field
 
-from ...errors import InputError
+from ..errors import InputError
 from . import headers, units
 from .cells import Row, Sheet, is_missing, looks_numeric, split_line
 

@@ -1,0 +1,1 @@
+"""Fitting the hopping to a measured R_H(T)."""

@@ -1,0 +1,1 @@
+"""What a job runs on: MPI, the launcher, processes, threads and the vector unit. It knows no physics."""
