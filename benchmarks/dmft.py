@@ -15,7 +15,7 @@ from hallmpi.lattice.band import Band
 from hallmpi.lattice.hall import hall_coefficient
 from hallmpi.machine.mpi import Team
 from hallmpi.methods.convergence import find_root
-from hallmpi.methods.dmft import equations_for
+from hallmpi.methods.dmft.equations import equations_for
 from hallmpi.model.point import Point
 
 from .alps import Alps
@@ -42,15 +42,15 @@ def peer_loop(alps: Alps, U: float, n: float, T: float, exact: hallmpi.PointResu
     solver = np.linalg.pinv(np.vstack([(weight * design).real, (weight * design).imag]))
     to_time, sigma, mu, halls, used = grid.to_time(np.linspace(0, 1 / T, 4001)), known, exact.mu, [], 0.0
     for iteration in range(ITERATIONS):
-        delta_tau = (to_time @ equations.lattice(grid.iw + mu - sigma)[1]).real
+        delta_tau = (to_time @ equations.lattice(grid.iw + mu - sigma).hybridisation).real
         g, f, density, seconds = alps.hybridisation(
             1 / T, U, mu, delta_tau, count, SECONDS, iteration + 1, UPDATES_PER_MEASUREMENT
         )
         shift = U * density - arrays["poles/sigma/hartree"]
         change = weight[:, 0] * (f / g - on_axis - shift)
         sigma = known + shift + (1 / (grid.iw[:, None] - basis)) @ (solver @ np.concatenate([change.real, change.imag]))
-        mu = find_root(lambda x, s=sigma: 2 * equations.lattice(grid.iw + x - s)[0].occupation - n, mu, 0.01, 1e-10)
-        halls.append(hall_coefficient(equations.lattice(grid.iw + mu - sigma)[0]))
+        mu = find_root(lambda x, s=sigma: equations.lattice(grid.iw + x - s).density - n, mu, 0.01, 1e-10)
+        halls.append(hall_coefficient(equations.lattice(grid.iw + mu - sigma).sums))
         used += seconds
     return np.array(halls), used
 

@@ -9,7 +9,8 @@ from collections import Counter
 from pathlib import Path
 
 from hallmpi.config import read_job
-from hallmpi.methods.cost import Cost, point_cost
+from hallmpi.methods import driver
+from hallmpi.methods.cost import Cost
 from hallmpi.runner.plan import duration, team_sizes
 
 from .alps import ENVIRONMENT
@@ -44,7 +45,7 @@ def scaling() -> None:
 def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
     """Scale the cost model to the measured times of na07_paper.toml, and let the planner split the ranks."""
     points = [entry.point for entry in read_job(ROOT / "inputs/na07_paper.toml").entries()]
-    costs = [cost for point in points if point.method == "dmft" and (cost := point_cost(point)).shared]
+    costs = [cost for point in points if point.method == "dmft" and (cost := driver.cost(point)).shared]
     leader, rounds = (notes["dmft"] - notes["sampling"]) / len(costs), notes["iteration calls"] / len(costs)
     network = 2 * rounds * (notes["message bytes"] / BANDWIDTH + LATENCY * ranks / len(costs))
     scale = notes["sampling"] / sum(cost.shared for cost in costs)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 import hallmpi
-from hallmpi.impurity import statistics
+from hallmpi.impurity import estimator
 from hallmpi.impurity.anderson import Impurity, Poles
-from hallmpi.impurity.chains import BUNDLE, Chains, Sampling
+from hallmpi.impurity.sampling import Sampling
+from hallmpi.monte_carlo.chains import BUNDLE, Chains
 
 from .alps import Alps
 from .timing import best_seconds, report
@@ -22,11 +23,11 @@ def converged_impurity(U: float) -> Impurity:
 
 def rate(sampling: Sampling, measure: bool = True, seconds: float = 0.7) -> tuple[float, float]:
     """Return sweeps per second, and the share of accepted flips."""
-    chains = Chains.start(BUNDLE, sampling.slices, np.random.SeedSequence(1))
+    chains = Chains.start(BUNDLE, sampling.slices, np.random.SeedSequence(1)).with_sums(sampling.sums_per_chain)
     blocks = max(1, int(seconds / best_seconds(lambda: chains.advance(sampling, 2, measure), 1) * 2))
     chains.sums[:] = 0
     used, sweeps = (best_seconds(lambda: chains.advance(sampling, blocks, measure)), blocks * sampling.block * BUNDLE)
-    return sweeps / used, chains.sums[:, sampling.slices + statistics.FLIPS].sum() / (3 * sweeps * sampling.slices)
+    return sweeps / used, chains.sums[:, sampling.slices + estimator.FLIPS].sum() / (3 * sweeps * sampling.slices)
 
 
 def dgemm_rate() -> float:
@@ -71,12 +72,15 @@ def estimators() -> None:
     """Compare the variance of the kinetic energy's integral, -sum G(tau) Delta(beta - tau)."""
     for U in (4.0, 8.0, 12.0):
         impurity, blocks = converged_impurity(U), 200
-        plan, chains = Sampling.plan(impurity, 32), Chains.start(256, 32, np.random.SeedSequence(1))
+        plan = Sampling.plan(impurity, 32)
+        chains = Chains.start(256, 32, np.random.SeedSequence(1)).with_sums(plan.sums_per_chain)
         weights = impurity.bath.in_time(np.linspace(1, 0, 33), 1.0) * np.r_[0.5, np.ones(31), 0.5]
         chains.advance(plan, 10, measure=False)
         chains.advance(plan, blocks)
-        without = np.column_stack([chains.sums[:, :37], 0 * chains.sums[:, 37:]])
+        without = chains.sums.copy()
+        without[:, plan.slices + estimator.FIRST_VARIATE :] = 0
         raw, reduced = (
-            np.var(statistics.chain_means(sums, plan, blocks)[:, :-1] @ weights) for sums in (without, chains.sums)
+            np.var(estimator.chain_means(sums, plan, blocks)[:, estimator.G_TAU] @ weights)
+            for sums in (without, chains.sums)
         )
         report(f"control variates at U = {U:g}, L = 32", f"variance lower by {raw / reduced:.0f} x")

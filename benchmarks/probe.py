@@ -9,8 +9,9 @@ from collections import Counter
 from pathlib import Path
 
 from hallmpi import cli
-from hallmpi.methods.dmft import SOLVERS, monte_carlo
-from hallmpi.runner import session, worker
+from hallmpi.methods.dmft.hirsch_fye.level import Level
+from hallmpi.monte_carlo import rounds
+from hallmpi.runner import journal, session, teams
 from hallmpi.storage import writer
 
 NOTES = Counter()
@@ -31,22 +32,21 @@ def watch(owner: object, name: str, label: str) -> None:
 
 
 def weigh_messages() -> None:
-    original = monte_carlo.work_on
+    original = rounds.work_on
 
     def weighed(share: list, *rest: object) -> object:
         NOTES["message bytes"] = max(NOTES["message bytes"], len(pickle.dumps(share)))
         return original(share, *rest)
 
-    monte_carlo.work_on = weighed
+    rounds.work_on = weighed
 
 
 watch(session.Session, "run", "job")
-watch(session.Session, "_compute", "compute")
-watch(monte_carlo, "work_on", "sampling")
-watch(monte_carlo, "solve", "dmft")
-SOLVERS["hirsch-fye"] = monte_carlo.solve
-watch(monte_carlo.Level, "absorb", "iteration")
-watch(worker.Journal, "save", "journal")
+watch(teams, "compute", "compute")
+watch(rounds, "work_on", "sampling")
+watch(rounds, "sample", "dmft")
+watch(Level, "absorb", "iteration")
+watch(journal.Journal, "save", "journal")
 watch(writer, "_write_arrays", "arrays")
 watch(writer, "_copy_arrays", "copying")
 weigh_messages()

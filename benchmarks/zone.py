@@ -10,9 +10,10 @@ import hallmpi
 from hallmpi import api
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
-from hallmpi.methods.local import AtomicSelfEnergy, atomic_mu
-from hallmpi.methods.perturbation import SecondOrder
-from hallmpi.model.point import Numerics, Point
+from hallmpi.methods.atom import AtomicSelfEnergy, atomic_mu
+from hallmpi.methods.second_order import SecondOrder
+from hallmpi.model.options import Numerics
+from hallmpi.model.point import Point
 
 from .timing import best_seconds, report
 

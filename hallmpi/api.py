@@ -15,11 +15,13 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that its threads can be limited too)
 from threadpoolctl import ThreadpoolController
 
-from . import methods
 from .config import parse_job, read_job
+from .config.sections import section_keys
 from .errors import InputError
 from .machine.mpi import Team
 from .machine.threads import user_chose_threads
+from .methods import driver
+from .model.columns import LABORATORY_NUMBERS, NUMBERS, WORDS, LaboratoryNumbers, Numbers, Words
 from .model.point import Context
 from .runner.faults import aborting
 from .storage import layout
@@ -31,25 +33,10 @@ _ALONE = Team()  # keeps its zone reductions from call to call
 
 
 @dataclass(frozen=True)
-class PointResult:
-    """The numbers of one point, named as in `export`; NaN where one does not apply. Check `status`."""
+class PointResult(Words, LaboratoryNumbers, Numbers):
+    """The columns of one point, named as in `export`; NaN where one does not apply. Check `status`."""
 
-    hall: float
-    hall_error: float
-    mu: float
-    mu_error: float
-    kinetic_energy: float
-    kinetic_energy_error: float
-    double_occupancy: float
-    double_occupancy_error: float
-    iterations: float
-    sweeps: float
-    mesh: float
-    sigma_mesh: float
-    hall_cm3_per_C: float
-    status: str
-    warning: str
-    arrays: dict[str, np.ndarray] = field(repr=False)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
 
 class Results:
@@ -91,8 +78,7 @@ class Results:
         """Read what lies behind one row: Sigma, G, the poles, the iterations."""
         from .storage.reader import read_arrays, relocated
 
-        entry = relocated(self._run.entries[row], self._path)
-        return {name: data.values for name, data in read_arrays(entry).items()}
+        return read_arrays(relocated(self._run.entries[row], self._path))
 
 
 @functools.cache
@@ -125,19 +111,22 @@ def solve(
     dmft: Mapping[str, Any] | None = None,
     numerics: Mapping[str, Any] | None = None,
     comm: Intracomm | None = None,
+    **tables: Mapping[str, Any] | None,
 ) -> PointResult:
     """Compute one point, and write nothing.
 
-    `lattice`, `dmft` and `numerics` take the keys of the input's tables; the default lattice is the
-    paper's, t = t' = -1. With `comm`, all its ranks must call, and all get the result.
+    `lattice`, `dmft` and `numerics` take the keys of the input's tables, as does any other table that a method
+    declares. The default lattice is the paper's, t = t' = -1. With `comm`, all its ranks must call, and
+    all get the result.
 
     >>> round(solve("free", n=1.54, T=1).hall, 5)
     2.44574
     """
+    if unknown := sorted(tables.keys() - section_keys().keys()):
+        raise TypeError(f"solve() got an unexpected keyword argument {unknown[0]!r}")
     document = {
         "lattice": {"t": -1.0} if lattice is None else lattice,
-        "dmft": dmft or {},
-        "numerics": numerics or {},
+        **{name: keys or {} for name, keys in dict(tables, dmft=dmft, numerics=numerics).items()},
         "scan": {"methods": method, "U": U, "n": n, "T": T},
     }
     team = _ALONE if comm is None else Team(comm)
@@ -146,14 +135,10 @@ def solve(
         entry, *others = team.lead(lambda: parse_job(document, "hallmpi.solve", Path()).entries())
         if others:
             raise InputError("hallmpi.solve computes one point. Loop over the values, or use hallmpi.run.")
-        result = methods.solve(entry.point, Context(team))
-    return PointResult(
-        **{name: float(getattr(result, name)) for name in layout.VALUES},
-        hall_cm3_per_C=result.hall * entry.settings.bulk_scale,
-        status=result.status,
-        warning=result.warning,
-        arrays={name: data.values for name, data in result.arrays.items()},
-    )
+        entry.result = driver.solve(entry.point, Context(team))
+    columns: dict[str, Any] = {column.name: float(entry.number(column)) for column in NUMBERS + LABORATORY_NUMBERS}
+    columns |= {column.name: getattr(entry.result, column.name) for column in WORDS}
+    return PointResult(**columns, arrays=entry.result.arrays)
 
 
 def run(
@@ -168,8 +153,9 @@ def run(
 
     If the SLURM allocation ends first, some rows are unfinished, and a RuntimeWarning says so.
     """
+    from .runner.output_file import default_output
     from .runner.progress import Progress
-    from .runner.session import Session, default_output
+    from .runner.session import Session
     from .runner.stopping import Alarm
 
     team, target = Team(comm), default_output(Path(input)) if output is None else Path(output)

@@ -12,9 +12,12 @@ from hallmpi.impurity.pole_fit import PoleFitter
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import grid_for
-from hallmpi.methods.dmft import equations_for, monte_carlo, time_step
+from hallmpi.methods.dmft import error_model
+from hallmpi.methods.dmft.equations import equations_for
 from hallmpi.methods.dmft.guide import guide
+from hallmpi.methods.dmft.hirsch_fye import time_step
 from hallmpi.model.point import Point
+from hallmpi.monte_carlo import extrapolation, statistics
 
 QUANTITIES = ("hall", "mu", "kinetic_energy", "double_occupancy")
 BATH = Poles(np.array([-4.0, -1.0, 2.0]), np.array([1.5, 2.5, 2.0]))
@@ -83,12 +86,12 @@ def test_without_noise_the_extrapolation_stays_within_its_stated_error(row):
             trace = oracles.trotter_trace(*impurity.bath, impurity.mu, impurity.beta, row.U, count)
             near = 1 / (iw + impurity.mu - impurity.bath(iw) - start.sigma)
             giw = fitter.transform(impurity, trace[:-1], 1e-5 + 0 * fitter.tau, near)[1]
-            solution = Solution(fitter.tau, trace[:-1], 0 * fitter.tau, giw, trace[-1], np.zeros((0, 2 * len(iw) + 1)))
+            solution = Solution.without_noise(trace[:-1], 0, giw, trace[-1])
             evaluation = equations.evaluate(newton.x, impurity, solution)
             newton.move_to(newton.x + newton.step(evaluation)[0])
         values.append(evaluation.observables)
-    bias = abs(time_step.extrapolation_weights(slices) @ np.array(values)[:, 0] - row.hall)
-    assert bias < 2 * time_step.truncation_error(point, slices, np.array(values))[0] < 1e-4
+    bias = abs(extrapolation.weights(slices) @ np.array(values)[:, 0] - row.hall)
+    assert bias < 2 * error_model.time_step(point, slices, np.array(values))[0] < 1e-4
     assert abs(values[-1][0] - row.hall) > 20 * bias
 
 
@@ -130,7 +133,7 @@ def test_the_dense_kernel_and_another_seed_agree():
 
 
 def test_disagreeing_chains_are_flagged(monkeypatch):
-    monkeypatch.setattr(monte_carlo, "DISAGREEMENT_LIMIT", 1e-3)
+    monkeypatch.setattr(statistics, "DISAGREEMENT_LIMIT", 1e-3)
     assert dmft(4, 1.54, 1).status == "chains disagree"
 
 

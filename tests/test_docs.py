@@ -12,7 +12,7 @@ from support import ENVIRONMENT, ROOT, write
 
 import hallmpi.api
 from hallmpi.config import read_job
-from hallmpi.config.job import HOMES
+from hallmpi.config.job import homes_of_keys
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,4 +44,4 @@ def test_links_resolve(page):
 
 def test_the_input_reference_names_every_key():
     text = (ROOT / "docs/input.md").read_text(encoding="utf-8")
-    assert [key for key in HOMES if f"`{key}`" not in text and key not in ("title", "output")] == []
+    assert [key for key in homes_of_keys() if f"`{key}`" not in text and key not in ("title", "output")] == []

@@ -134,9 +134,9 @@ def test_a_file_system_without_locks(folder):
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(folder, ranks):
     patch = f"""
     from mpi4py import MPI
-    from hallmpi.impurity.chains import Chains
+    from hallmpi.monte_carlo.chains import Chains
     if MPI.COMM_WORLD.rank in {ranks}:
-        Chains.advance = lambda *_: {{}}["planted"]
+        Chains.advance = lambda *_, **__: {{}}["planted"]
     """
     write("in.toml", long_input(10**6).replace("[4, 8]", "4").replace(', "atomic", "perturbation"', ""))
     log = run("in.toml", ranks=3, patch=patch, status=1).stderr
@@ -145,11 +145,11 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(folder, ranks):
 
 def test_one_failed_point_does_not_stop_the_scan(folder):
     patch = """
-    from hallmpi.impurity import chains
+    from hallmpi.monte_carlo import chains
     real = chains.Chains.advance
-    def advance(self, sampling, *rest):
+    def advance(self, sampling, blocks, measure):
         self.sums[:] += float("nan") if sampling.global_moves else 0
-        return real(self, sampling, *rest)
+        return real(self, sampling, blocks, measure)
     chains.Chains.advance = advance
     """
     run(write("in.toml", QUICK), ranks=3, patch=patch, status=3)

@@ -155,7 +155,7 @@ def test_ranges_and_overrides(folder):
     (scan,) = job.scans
     assert (scan.U, scan.n[3], scan.T) == ((0.5, 1, 10, 100), 1.0, (0.5,))
     assert scan.settings.band.paper_hoppings == (-2, -0.5)
-    assert (scan.settings.dmft.seed, scan.settings.dmft.sweeps, scan.settings.dmft.target_error) == (7, 100_000, None)
+    assert scan.settings.options.tables["dmft"].items() >= {"seed": 7, "sweeps": 100_000, "target_error": None}.items()
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "inputs").rglob("*.toml")), ids=lambda path: path.name)

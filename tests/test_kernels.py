@@ -7,10 +7,11 @@ import oracles
 import pytest
 
 from hallmpi._kernels import cpu
-from hallmpi.impurity import chains as module
-from hallmpi.impurity import statistics
+from hallmpi.impurity import estimator
 from hallmpi.impurity.anderson import Impurity, Poles
-from hallmpi.impurity.chains import Chains, Sampling
+from hallmpi.impurity.sampling import DRIFT_LIMIT, Sampling, compiled
+from hallmpi.monte_carlo.chains import Chains
+from hallmpi.monte_carlo.statistics import disagreement
 
 BATH = Poles(np.array([-3.0, -0.2, 2.0]), np.array([1.5, 2.0, 2.0]))
 WIDE_BATH = Poles(np.linspace(-6, 5, 9), np.full(9, 0.6))
@@ -19,13 +20,17 @@ WIDE_BATH = Poles(np.linspace(-6, 5, 9), np.full(9, 0.6))
 @pytest.fixture(params=cpu.instruction_sets())
 def build(request, monkeypatch):
     monkeypatch.setenv("HALLMPI_SIMD", request.param)
-    module.sampler.cache_clear()
+    compiled.cache_clear()
     yield
-    module.sampler.cache_clear()
+    compiled.cache_clear()
+
+
+def chains_for(sampling, count, seed, start="mixed"):
+    return Chains.start(count, sampling.slices, np.random.SeedSequence(seed), start).with_sums(sampling.sums_per_chain)
 
 
 def sample(sampling, blocks, count=256, start="mixed"):
-    chains = Chains.start(count, sampling.slices, np.random.SeedSequence(5), start)
+    chains = chains_for(sampling, count, 5, start)
     chains.advance(sampling, 1 + 30 // sampling.block, measure=False)
     chains.sums[:] = 0
     chains.advance(sampling, blocks)
@@ -44,14 +49,14 @@ def test_sampling_matches_the_sum_over_all_fields(kernel, U, slices):
     blocks, exact = 400 // sampling.block, oracles.sum_over_fields(*sampling.weiss, 1.0, U, slices)
     sums = sample(sampling, blocks).sums
     assert_within_errors(sums[:, : slices + 1] / (blocks * sampling.cycles) * [*[-1] * slices, 1], exact)
-    assert_within_errors(sums[:, slices + statistics.FIRST_VARIATE :], 0)
-    assert_within_errors(np.delete(statistics.chain_means(sums, sampling, blocks), slices, axis=1), exact)
+    assert_within_errors(sums[:, slices + estimator.FIRST_VARIATE :], 0)
+    assert_within_errors(np.delete(estimator.chain_means(sums, sampling, blocks), slices, axis=1), exact)
 
 
 @pytest.mark.parametrize(("beta", "U", "slices"), [(1, 8, 64), (6, 5, 48)])
 def test_sampling_matches_the_trotterised_trace(beta, U, slices):
     sampling = Sampling.plan(Impurity(beta, U, U / 2 + 1, BATH), slices)
-    values = statistics.chain_means(sample(sampling, 30).sums, sampling, 30)
+    values = estimator.chain_means(sample(sampling, 30).sums, sampling, 30)
     assert_within_errors(values, oracles.trotter_trace(*BATH, U / 2 + 1, beta, U, slices))
 
 
@@ -72,7 +77,7 @@ def test_green_function_and_acceptance_ratios_of_a_given_field(kernel, beta):
     sampling = replace(
         Sampling.plan(Impurity(beta, 5, 3, BATH), slices, kernel), interval=0, cycles=1, global_moves=False
     )
-    chains = Chains.start(8, slices, np.random.SeedSequence(2), "random")
+    chains = chains_for(sampling, 8, 2, "random")
     chains.advance(sampling, 1)
     g0, field = oracles.weiss_matrix(*sampling.weiss, beta, slices), chains.fields[3]
     weight, greens = oracles.field_weight(g0, sampling.coupling, field)
@@ -81,13 +86,13 @@ def test_green_function_and_acceptance_ratios_of_a_given_field(kernel, beta):
     flipped = [oracles.field_weight(g0, sampling.coupling, field * (1 - 2 * row))[0] for row in np.eye(slices)]
     p = 1 / (1 + weight / np.array(flipped))
     expected = np.mean(p * (1 - 2 * p)) / np.tanh(sampling.coupling)
-    assert chains.sums[3, slices + statistics.FIRST_VARIATE + 21] == pytest.approx(expected, abs=1e-8)
+    assert chains.sums[3, slices + estimator.FIRST_VARIATE + 21] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("kernel", ["linear", "dense"])
 def test_pausing_and_splitting_the_chains_changes_no_bit(kernel):
     sampling = Sampling.plan(Impurity(2.0, 6, 4, BATH), 24, kernel)
-    whole, pieces = (Chains.start(16, 24, np.random.SeedSequence(1)) for _ in range(2))
+    whole, pieces = (chains_for(sampling, 16, 1) for _ in range(2))
     whole.advance(sampling, 5)
     for blocks in (2, 3):
         for first in (8, 0):
@@ -99,13 +104,13 @@ def test_global_moves_cross_between_the_atoms_states():
     beta, U, slices, bath = 1.0, 80, 96, Poles(np.array([0.0]), np.array([1e-3]))
     sampling, exact = Sampling.plan(Impurity(beta, U, U, bath), slices), 1 / 3
     stuck = sample(replace(sampling, global_moves=False), 10).sums
-    assert statistics.diagnostics(stuck, sampling, 10)["disagreement"] > 5
+    assert disagreement(stuck[:, slices + estimator.DOUBLE]) > 5
     free = sample(sampling, 10).sums
-    assert statistics.diagnostics(free, sampling, 10)["disagreement"] < 4
+    assert disagreement(free[:, slices + estimator.DOUBLE]) < 4
     assert free[:, slices].mean() / 10 == pytest.approx(exact, abs=0.04)
 
 
 def test_too_few_rebuilds_show_as_drift():
     sampling = Sampling.plan(Impurity(5.0, 6, 4, BATH), 64, "linear")
-    chains = Chains.start(8, 64, np.random.SeedSequence(1))
-    assert chains.advance(sampling, 2) < module.DRIFT_LIMIT < chains.advance(replace(sampling, segments=2), 2)
+    chains = chains_for(sampling, 8, 1)
+    assert chains.advance(sampling, 2) < DRIFT_LIMIT < chains.advance(replace(sampling, segments=2), 2)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hallmpi import solve
-from hallmpi.methods.local import atomic_mu
+from hallmpi.methods.atom import atomic_mu
 
 
 def hall(method, n, T, U=0, **lattice):

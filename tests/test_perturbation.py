@@ -7,8 +7,9 @@ from hallmpi import solve
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import fermi, frequencies, grid_for, time_kernel
-from hallmpi.methods.perturbation import SecondOrder
-from hallmpi.model.point import Numerics, Point
+from hallmpi.methods.second_order import SecondOrder
+from hallmpi.model.options import Numerics
+from hallmpi.model.point import Point
 
 
 @pytest.mark.parametrize("row", reference.PERTURBATION, ids=str)
@@ -28,7 +29,7 @@ def test_the_product_in_space_and_time_equals_the_double_sum(size):
     # The oracle's mesh is indexed like ours: k.a1 and k.a2 in steps of 2 pi / size.
     expected = oracles.double_sum(xi, 3, 0.4, 1j * frequencies(0.4, 40))
     assert sigma.at_first_frequency(size, range(size)) - 1.8 == pytest.approx(expected[0], abs=1e-9)
-    stored = {name: data.values[:40] for name, data in sigma.statistics().items()}
+    stored = {name: values[:40] for name, values in sigma.statistics().items()}
     assert stored["sigma"] - 1.8 == pytest.approx(expected.mean(axis=(1, 2)), abs=1e-9)
     assert stored["sigma_std"] == pytest.approx(
         expected.real.std(axis=(1, 2)) + 1j * expected.imag.std(axis=(1, 2)), abs=1e-9

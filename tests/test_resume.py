@@ -18,18 +18,18 @@ from hallmpi.storage.reader import read_run, read_state
 
 SWEEPS, ENDLESS = 20_000, 10**9
 # Rounds as short as the checkpoint interval put checkpoints in the middle of iterations.
-SHORT_ROUNDS = "from hallmpi.methods.dmft import monte_carlo; monte_carlo.ROUND_SECONDS = 0.01\n"
+SHORT_ROUNDS = "from hallmpi.monte_carlo import rounds; rounds.ROUND_SECONDS = 0.01\n"
 # One short round outlasts the checkpoint interval. The next waits for the stop, so that a small job cannot end first.
 HELD_ROUNDS = """
 import itertools, time
-from hallmpi.methods.dmft import monte_carlo
-rounds, real = itertools.count(), monte_carlo.work_on
+from hallmpi.monte_carlo import rounds
+count, real = itertools.count(), rounds.work_on
 def work_on(share, seconds, interrupted):
     time.sleep(0.1)
-    while next(rounds) and not interrupted():
+    while next(count) and not interrupted():
         time.sleep(0.01)
     return real(share, 0, interrupted)
-monte_carlo.work_on = work_on
+rounds.work_on = work_on
 """
 KILL_IN_WRITE = """
 import itertools, os, signal
@@ -202,7 +202,7 @@ def killed_twice(tmp_path_factory):
     """An output that holds a checkpoint, and a journal that holds a later one."""
     patch = """
     import os, signal
-    from hallmpi.runner.worker import Journal
+    from hallmpi.runner.journal import Journal
     real = Journal.save
     def save(self, running=None):
         real(self, running)

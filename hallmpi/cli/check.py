@@ -7,13 +7,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import methods
 from ..config import Job
 from ..errors import InputError
+from ..methods import driver
+from ..runner.output_file import stored_run
 from ..runner.plan import duration, tasks_for, team_sizes
 from ..runner.progress import clock
 from ..runner.resume import reconcile
-from ..runner.session import stored_run
 from ..text import digits_for, printable
 
 BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3
@@ -44,7 +44,7 @@ def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
     memory = BASE_BYTES + BYTES_PER_POINT * len(run.entries) + max((cost.memory for cost in costs), default=0)
     k_bytes = 8 * len(job.output.k_resolved) * sum(math.prod(job.output.k_shape(e.settings.band)) for e in run.entries)
     lines += [f"note: {printable(note)}" for note in (*job.notes, *run.notes)]
-    lines += [f"warning: {warning}" for warning in methods.warnings(entry.point for entry in todo)]
+    lines += [f"warning: {warning}" for warning in driver.warnings(entry.point for entry in todo)]
     lines += [
         f"The input is valid: {sum(scan.size for scan in job.scans)} points, {len(todo)} of them left to compute.",
         f"Rough estimate: time {clock(1 + duration(costs, team_sizes(costs, ranks)))} on {ranks} rank(s), "

@@ -81,7 +81,8 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from ..config import read_job
     from ..model.result import OK
     from ..report import table
-    from ..runner.session import Session, default_output
+    from ..runner.output_file import default_output
+    from ..runner.session import Session
     from ..storage.reader import read_run
 
     wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)

@@ -10,21 +10,24 @@ from threadpoolctl import threadpool_info
 
 from ..errors import BAD_INPUT, DONE
 from ..impurity.anderson import Impurity, Poles
-from ..impurity.chains import BUNDLE, Chains, Sampling
+from ..impurity.sampling import KERNELS, Sampling
 from ..machine import mpi
 from ..machine.mpi import Team
 from ..machine.simd import instruction_set
+from ..monte_carlo.chains import BUNDLE, Chains
 from ..storage.publish import has_mpio, try_writing
 from ..storage.writer import versions
 
 
 def _kernels_agree() -> bool:
     impurity, sums = Impurity(1.0, 4.0, 3.0, Poles(np.array([-2.0, 0.0, 2.0]), np.ones(3))), []
-    for kernel in ("linear", "dense"):
-        chains = Chains.start(BUNDLE, 16, np.random.SeedSequence(1))
-        chains.advance(Sampling.plan(impurity, 16, kernel, longest_block=2), 4)
+    for kernel in KERNELS:
+        sampling = Sampling.plan(impurity, 16, kernel, longest_block=2)
+        chains = Chains.start(BUNDLE, 16, np.random.SeedSequence(1)).with_sums(sampling.sums_per_chain)
+        chains.advance(sampling, 4)
         sums.append(chains.sums)
-    return bool(np.allclose(sums[0], sums[1], atol=1e-6))
+    linear, dense = sums
+    return bool(np.allclose(linear, dense, atol=1e-6))
 
 
 def examine(world: Team) -> int:

@@ -6,30 +6,25 @@ import contextlib
 import re
 import tomllib
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import limits
+from .. import limits, methods
 from ..errors import InputError
 from ..lattice.dispersion import Dispersion
 from ..model.entry import Entry, Settings
+from ..model.options import Numerics
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import SECONDS, measure, split_quantity
 from ..text import printable, read_text
-from . import lattice, solver
+from . import lattice, sections
 from .scan import AXES, Scan, check_points, parse_scan
 
 OUTPUT_KEYS = ("k_resolved", "k_mesh", "density_of_states", "checkpoint_interval", "parallel")
-SECTIONS = {"lattice": lattice.KEYS, "dmft": solver.DMFT_KEYS, "numerics": solver.NUMERICS_KEYS}
-HOMES = {
-    **{key: f"[{section}]" for section, keys in {**SECTIONS, "output": OUTPUT_KEYS}.items() for key in keys},
-    **dict.fromkeys(AXES, "a [[scan]]"),
-    **dict.fromkeys(("title", "output"), "the top level"),
-}
 HDF5_START = b"\x89HDF"
-K_RESOLVED = ("n_k", "energy", "sigma")
 DEFAULT_K_MESH = {2: 128, 3: 32}
 
 
@@ -60,16 +55,30 @@ class Job:
         return [entry for scan in self.scans for entry in scan.entries()]
 
 
+def homes_of_keys() -> dict[str, str]:
+    """Say where each key belongs, for the message about one that stands in the wrong place."""
+    tables = defaultdict(list)
+    for section, keys in {**sections.section_keys(), "output": OUTPUT_KEYS}.items():
+        for key in keys:
+            tables[key].append(f"[{section}]")
+    return {
+        **{key: " or ".join(names) for key, names in tables.items()},
+        **dict.fromkeys(AXES, "a [[scan]]"),
+        **dict.fromkeys(("title", "output"), "the top level"),
+    }
+
+
 def _parse_output(table: InputTable) -> Output:
     wanted = table.values.get("k_resolved", False)
-    names = K_RESOLVED[: 3 * wanted] if isinstance(wanted, bool) else as_list(wanted)
+    known = methods.k_resolved_names()
+    names = (known if wanted else []) if isinstance(wanted, bool) else as_list(wanted)
     key = "checkpoint_interval"
     interval, unit = split_quantity(table, key, table.values.get(key, Output.checkpoint_interval))
     interval = measure(table, key, table.values[key], SECONDS) if unit else interval
     if interval < 0:
         raise table.error(key, table.values[key], 'is negative. Give seconds, or a time like "5 min".')
     return Output(
-        tuple(dict.fromkeys(table.choice("k_resolved", name, K_RESOLVED) for name in names)),
+        tuple(dict.fromkeys(table.choice("k_resolved", name, known) for name in names)),
         table.optional_whole("k_mesh", 2, limits.K_MESH),
         table.flag("density_of_states", False),
         interval,
@@ -78,7 +87,7 @@ def _parse_output(table: InputTable) -> Output:
 
 
 def _check_bulk_meshes(settings: Settings, output: Output, place: str) -> None:
-    band, mesh = settings.band, settings.numerics.mesh
+    band, mesh = settings.band, settings.options[Numerics].mesh
     if band.dimensions == 3 and mesh and band.reduced.points(mesh) > limits.BULK_POINTS:
         raise InputError(
             f"{place}: mesh = {mesh} makes {band.reduced.points(mesh):.2g} points in three dimensions, past the limit "
@@ -93,12 +102,10 @@ def _check_bulk_meshes(settings: Settings, output: Output, place: str) -> None:
 
 def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str = "") -> Job:
     """Check a parsed input. `place` opens every message, and paths are relative to `folder`."""
-    top = InputTable(document, place, ("title", *SECTIONS, "output", "scan"), HOMES)
-    output = _parse_output(InputTable(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, HOMES))
-    common = {
-        name: InputTable(top.values.get(name, {}), f"{place}: [{name}]", keys, HOMES) for name, keys in SECTIONS.items()
-    }
-    merge = {"lattice": lattice.overridden, "dmft": solver.overridden_dmft, "numerics": dict.__or__}
+    homes, section_names = homes_of_keys(), tuple(sections.section_keys())
+    top = InputTable(document, place, ("title", *section_names, "output", "scan"), homes)
+    output = _parse_output(InputTable(top.values.get("output", {}), f"{place}: [output]", OUTPUT_KEYS, homes))
+    common = sections.common_sections(top, homes)
     if not as_list(top.values.get("scan", [])):
         raise InputError(f"{place}: there is nothing to compute. Add a [[scan]] with methods, U, n and T.")
 
@@ -108,23 +115,23 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
     for number, values in enumerate(as_list(top.values["scan"]), 1):
         label = values.get("name") if isinstance(values, Mapping) else None
         where = f'{place}: scan "{printable(label)[:60]}"' if isinstance(label, str) else f"{place}: scan {number}"
-        table = InputTable(values, where, (*AXES, *SECTIONS), HOMES)
+        table = InputTable(values, where, (*AXES, *section_names), homes)
         name = table.text("name", f"scan{number}")
         if name in scans:
             raise table.error("name", name, "is used twice. Give each scan its own name.")
-        sections = dict(common)
-        for section in SECTIONS.keys() & table.values.keys():
-            own = InputTable(table.values[section], f"{where}: [scan.{section}]", SECTIONS[section], HOMES)
-            merged = merge[section](common[section].values, own.values)  # type: ignore[operator]
-            sections[section] = InputTable(merged, own.place, SECTIONS[section])
-        signature = repr(sections["lattice"].values)
+        own = sections.sections_of_scan(table, common, homes)
+        signature = repr(own["lattice"].values)
         if signature not in lattices:
-            lattices[signature] = lattice.parse_lattice(sections["lattice"], folder, unit)
+            lattices[signature] = lattice.parse_lattice(own["lattice"], folder, unit)
         found = lattices[signature]
         unit = found.energies.unit
-        numerics, dmft = solver.parse_numerics(sections["numerics"]), solver.parse_dmft(sections["dmft"])
         settings = Settings(
-            found.band, numerics, dmft, found.cell_volume, output.density_of_states, found.keys, found.cell
+            band=found.band,
+            options=sections.read_options(own),
+            cell_volume=found.cell_volume,
+            density_of_states=output.density_of_states,
+            lattice_keys=found.keys,
+            cell=found.cell,
         )
         _check_bulk_meshes(settings, output, where)
         scans[name] = parse_scan(table, name, settings, found.energies)

@@ -12,13 +12,13 @@ import numpy as np
 
 from .. import limits, methods
 from ..errors import InputError
+from ..methods import driver
 from ..model.entry import Entry, Settings
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import Energies
 from ..text import point_name
 
 AXES = ("name", "methods", "U", "n", "T", "beta")
-WITHOUT_U = ("free", *methods.asymptotes.METHODS)
 
 Convert = Callable[[InputTable, str, Any], float]
 
@@ -95,7 +95,8 @@ def parse_scan(table: InputTable, name: str, settings: Settings, energies: Energ
         raise table.error("methods", [], f"is empty. Choose from {', '.join(methods.METHODS)}.")
     if "T" in table and "beta" in table:
         raise table.error("beta", table.values["beta"], "stands beside T. Give one of the two.")
-    U = (0.0,) if "U" not in table and set(names) <= set(WITHOUT_U) else _values(table, "U", "4", energy)
+    needs_U = any(methods.named(method).needs_U for method in names)
+    U = _values(table, "U", "4", energy) if needs_U or "U" in table else (0.0,)
     T = tuple(1 / b for b in _values(table, "beta", "1", beta)) if "beta" in table else _values(table, "T", "1", energy)
     return Scan(name, names, U, _values(table, "n", "1.54", _density), T, settings)
 
@@ -103,5 +104,5 @@ def parse_scan(table: InputTable, name: str, settings: Settings, energies: Energ
 def check_points(scan: Scan, place: str) -> None:
     """Refuse points at which a method does not exist or is hopeless."""
     for entry in scan.entries():
-        if reason := methods.objection(entry.point):
+        if reason := driver.objection(entry.point):
             raise InputError(f"{place}: at {point_name(entry.U, entry.n, entry.T)}, {reason}.")

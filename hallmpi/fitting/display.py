@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import methods
 from ..report import style
 from ..report.table import aligned, with_error
 from .problem import CURVE_NODES, Fit, Problem
@@ -43,7 +42,7 @@ def draw(problem: Problem, fits: list[Fit], folder: Path, source: Path) -> list[
         label = (
             f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
         )
-        look = style.look(list(methods.METHODS).index(fit.method), markers=False)
+        look = style.look(style.method_index(fit.method), markers=False)
         look["linestyle"] = style.LINES[max(number - 1, 0)]
         panel.plot(kelvin, 1e4 * problem.curve(fit.method, fit.factor, kelvin), label=label, **look)
     panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)

@@ -16,6 +16,8 @@ from ..config.scan import Scan
 from ..errors import InputError
 from ..machine.mpi import Team
 from ..measurements import Measurements
+from ..methods import driver
+from ..methods.asymptotes import Asymptote
 from ..model.point import Context, Point
 from ..storage.layout import kelvin_per_unit
 from ..text import parse_number, plain, suggestion
@@ -92,7 +94,7 @@ class Problem:
         if many:
             nodes = nodes[0] + np.ptp(nodes) * np.linspace(0, 1, CURVE_NODES) ** 2
         one_kelvin = self._point(method, factor, 1.0)
-        hall = np.array([methods.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes])
+        hall = np.array([driver.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes])
         hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
         return hall * self.scan.settings.bulk_scale
 
@@ -103,7 +105,7 @@ class Problem:
         def residuals(factor: float) -> np.ndarray:
             return weights * (self.curve(method, factor, T) - hall)
 
-        if method in methods.asymptotes.METHODS:
+        if isinstance(methods.named(method), Asymptote):
             slope = weights * self.curve(method, 1.0, T)
             factor = float(slope @ slope / (slope @ (weights * hall) or 1e-300))
             width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
@@ -118,7 +120,7 @@ class Problem:
         return Fit(method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark)
 
     def fit_all(self) -> list[Fit]:
-        return [self.fit(method) for method in MODELS if not methods.objection(self._point(method, 1.0, 1.0))]
+        return [self.fit(method) for method in MODELS if not driver.objection(self._point(method, 1.0, 1.0))]
 
 
 def _search(misfit: Callable[[float], float]) -> tuple[float, str]:

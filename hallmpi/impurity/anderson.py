@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..matsubara import pole_sum, time_kernel
+from ..model.schema import ARRAY, Part, Record
 
 
 class Poles(NamedTuple):
@@ -16,11 +17,18 @@ class Poles(NamedTuple):
     energies: np.ndarray
     weights: np.ndarray
 
+    @classmethod
+    def none(cls) -> Poles:
+        return cls(np.zeros(0), np.zeros(0))
+
     def __call__(self, iw: np.ndarray) -> np.ndarray:
         return pole_sum(iw, self.energies, self.weights)
 
     def in_time(self, tau: np.ndarray, beta: float) -> np.ndarray:
         return time_kernel(tau, self.energies, beta) @ self.weights
+
+
+POLES = Record(Poles, Part("energies", "energies", ARRAY), Part("weights", "weights", ARRAY))
 
 
 def star_hamiltonian(level: float, *baths: Poles) -> np.ndarray:
@@ -48,16 +56,19 @@ class Impurity:
 
 @dataclass(frozen=True)
 class Solution:
-    """G at the times `tau` and on the grid's frequencies, and the double occupancy.
+    """G from tau = 0 to beta and on the grid's frequencies, and the double occupancy.
 
-    `noise` has one row per Markov chain: its deviation from the mean in Re G(iw), Im G(iw) and the double
-    occupancy, scaled so that the squares add up to the variance of the mean. An exact solver has no rows.
+    Each noise has one row per Markov chain: its deviation from the mean, scaled so that the squares add up to the
+    variance of the mean.
     """
 
-    tau: np.ndarray
     g_tau: np.ndarray
     g_tau_error: np.ndarray
     giw: np.ndarray
     double_occupancy: float
-    noise: np.ndarray
-    diagnostics: dict[str, float] = field(default_factory=dict)
+    giw_noise: np.ndarray
+    double_occupancy_noise: np.ndarray
+
+    @classmethod
+    def without_noise(cls, g_tau: np.ndarray, error: float, giw: np.ndarray, double_occupancy: float) -> Solution:
+        return cls(g_tau, np.full(len(g_tau), error), giw, double_occupancy, np.zeros((0, len(giw))), np.zeros(0))

@@ -14,18 +14,24 @@ def split(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values.real, values.imag])
 
 
+def joined(parts: np.ndarray) -> np.ndarray:
+    """Undo `split`, along the last axis."""
+    count = parts.shape[-1] // 2
+    return parts[..., :count] + 1j * parts[..., count:]
+
+
 class BathFitter:
-    """Least squares on the grid's frequencies, with the bath's energies kept inside `window`.
+    """Least squares on the grid's frequencies, with the bath's energies kept from `low` to `high`.
 
     Each frequency counts for those that it stands for, divided by omega^2 + 1: a change of the bath acts
     on the impurity through G(i omega), which falls like that.
     """
 
-    def __init__(self, grid: Grid, window: tuple[float, float]) -> None:
+    def __init__(self, grid: Grid, low: float, high: float) -> None:
         self.iw, self.T = grid.iw, grid.T
         metric = np.sqrt(np.gradient(grid.index) / (1 + np.abs(grid.iw) ** 2))
         self.metric = metric / np.linalg.norm(metric)
-        self.centre, self.radius = (window[1] + window[0]) / 2, (window[1] - window[0]) / 2
+        self.centre, self.radius = (high + low) / 2, (high - low) / 2
 
     def misfit(self, bath: Poles, target: np.ndarray) -> float:
         """Return the weighted rms difference, relative to the target."""

@@ -72,11 +72,4 @@ def solve(impurity: Impurity, grid: Grid) -> Solution:
             elements = before.reshape(-1, before.shape[2]).T @ after.reshape(-1, after.shape[2])
             g_tau -= np.sum((decay[up, down][::-1] @ elements**2) * decay[up + 1, down], axis=1)
     g_tau /= partition
-    return Solution(
-        tau=grid.tau,
-        g_tau=g_tau,
-        g_tau_error=np.full(len(g_tau), ROUNDING),
-        giw=grid.to_frequency @ g_tau,
-        double_occupancy=float(pairs / partition),
-        noise=np.zeros((0, 2 * len(grid.iw) + 1)),
-    )
+    return Solution.without_noise(g_tau, ROUNDING, grid.to_frequency @ g_tau, float(pairs / partition))

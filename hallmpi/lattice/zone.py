@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.zone import spread
 from ..machine.mpi import Team
 from .dispersion import Dispersion
-from .hall import ZoneSums
+from .hall import PLAIN, ZoneSums
 
 MESHES = sorted(base * 2**k for base in (16, 24) for k in range(9))[:-1]
 MOST_POINTS = 2**27  # of a mesh that we choose ourselves, which then takes seconds
@@ -26,7 +26,12 @@ class Quadrature:
 
     @classmethod
     def of(cls, energies: np.ndarray, five_weights: np.ndarray) -> Quadrature:
-        return cls(energies, np.ascontiguousarray(np.vstack([five_weights, five_weights[0] * energies])))
+        return cls(energies, np.ascontiguousarray(np.vstack([five_weights, five_weights[PLAIN] * energies])))
+
+    @property
+    def density(self) -> np.ndarray:
+        """The weights of the plain zone average."""
+        return self.weights[PLAIN]
 
     def resolving(self, features: Sequence[tuple[float, float]]) -> Quadrature:
         """A mesh resolves what it resolves; the triangle rule can do better."""
@@ -34,7 +39,7 @@ class Quadrature:
 
     def sums(self, occupation: np.ndarray) -> ZoneSums:
         # All weights but the first average to zero, so taking out the mean only removes rounding errors.
-        mean = self.weights[0] @ occupation
+        mean = self.density @ occupation
         return ZoneSums(mean, *self.weights[1:] @ (occupation - mean))
 
 

@@ -2,31 +2,75 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 from ..model.point import Context, Point
 from ..model.result import Result
-
-METHODS = ("free-high-T", "atomic-high-T", "t-J")
-
-
-def objection(point: Point) -> str | None:
-    """Say why the closed form does not exist at this point."""
-    hoppings = point.band.paper_hoppings
-    if hoppings is None:
-        return "holds only for the nearest-neighbour triangular lattice. Use `free` or `atomic`"
-    if point.method == "t-J" and hoppings[0] != hoppings[1]:
-        return "is known only for t_prime = t. Use `atomic-high-T`"
-    if point.method != "free-high-T" and point.n == 1:
-        return "diverges at n = 1. Leave that density out, or use `atomic`"
-    return None
+from .cost import Cost
+from .method import Method
 
 
-def solve(point: Point, context: Context) -> Result:
-    """Eqs RH-T and RHinf-T; the t-J result is the latter times (1 + doping) / 2."""
-    assert point.band.paper_hoppings
-    t, t_prime = point.band.paper_hoppings
-    n, doping = point.n, abs(point.n - 1)
-    hall = -3 * point.T * t / (2 * t**2 + t_prime**2)
-    hall /= n * (2 - n) if point.method == "free-high-T" else 2 * doping * (1 - doping)
-    if point.method == "t-J":
-        hall *= (1 + doping) / 2
-    return Result(hall=hall, hall_error=0.0)
+class Asymptote(Method):
+    """A law that is linear in T / t."""
+
+    needs_U = False
+
+    @abstractmethod
+    def hall(self, common_factor: float, n: float) -> float:
+        """Return the Hall coefficient, given c = -3 T t / (2 t^2 + t'^2)."""
+
+    def solve(self, point: Point, context: Context) -> Result:
+        assert point.band.paper_hoppings
+        t, t_prime = point.band.paper_hoppings
+        return Result(hall=self.hall(-3 * point.T * t / (2 * t**2 + t_prime**2), point.n), hall_error=0.0)
+
+    def objection(self, point: Point) -> str | None:
+        if point.band.paper_hoppings is None:
+            return f"`{self.name}` holds only for the nearest-neighbour triangular lattice. Use `free` or `atomic`"
+        return None
+
+    def warning(self, point: Point) -> str:
+        return "T is below the bandwidth, where this asymptote is only a guide" if point.band.width > point.T else ""
+
+    def zone_cost(self, point: Point) -> Cost:
+        return Cost(0.0)
+
+
+class FreeHighT(Asymptote):
+    """U = 0: c / (n (2 - n)), Eq. (16) of the paper."""
+
+    name = "free-high-T"
+
+    def hall(self, common_factor: float, n: float) -> float:
+        return common_factor / (n * (2 - n))
+
+
+class AtomicHighT(Asymptote):
+    """U far above T: c / (2 delta (1 - delta)) at the doping delta = |n - 1|, Eq. (24) of the paper."""
+
+    name = "atomic-high-T"
+
+    def hall(self, common_factor: float, n: float) -> float:
+        doping = abs(n - 1)
+        return common_factor / (2 * doping * (1 - doping))
+
+    def objection(self, point: Point) -> str | None:
+        if reason := super().objection(point):
+            return reason
+        return f"`{self.name}` diverges at n = 1. Leave that density out, or use `atomic`" if point.n == 1 else None
+
+
+class TJModel(AtomicHighT):
+    """The t-J model: the law of the atomic limit times (1 + delta) / 2, the dashed line in Fig. 7 of the paper."""
+
+    name = "t-J"
+
+    def hall(self, common_factor: float, n: float) -> float:
+        return super().hall(common_factor, n) * ((1 + abs(n - 1)) / 2)
+
+    def objection(self, point: Point) -> str | None:
+        if point.band.paper_hoppings:
+            t, t_prime = point.band.paper_hoppings
+            if t != t_prime:
+                return f"`{self.name}` is known only for t_prime = t. Use `atomic-high-T`"
+        return super().objection(point)

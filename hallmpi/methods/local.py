@@ -2,149 +2,116 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..lattice.density import density_meshes, density_of_states, outruns_meshes
-from ..lattice.hall import ZoneSums
-from ..lattice.triangles import DensityOfStates
-from ..lattice.zone import Quadrature, largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
+from ..lattice.zone import largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
 from ..machine.mpi import Team
-from ..matsubara import fermi
-from ..model.point import Context, Numerics, Point
-from ..model.result import Data, Result
-from .convergence import converge, find_root, with_rounding
+from ..model.options import Numerics
+from ..model.point import Context, Point
+from ..model.result import Arrays, Result
+from ..model.units import ENERGY, PER_ENERGY, Unit
+from .atom import AtomicSelfEnergy, atomic_mu, fill
+from .convergence import converge, with_rounding
+from .method import LocalMethod
 
-TOLERANCE = 1e-7
-SPECTRUM_POINTS = 1000
-
-
-def atomic_mu(U: float, n: float, T: float) -> float:
-    """Return the chemical potential of an isolated atom.
-
-    The paper's closed form cancels for n > 1, so we take its particle-hole mirror, in logarithms.
-    """
-    if n >= 1:
-        return U / 2 if n == 1 else U - atomic_mu(U, 2 - n, T)
-    if T == 0:
-        return 0.0
-    log_holes = np.log((1 - n) / n)
-    log_root = np.logaddexp(2 * log_holes, np.log((2 - n) / n) - U / T) / 2
-    return float(-T * np.logaddexp(log_holes, log_root))
+TOLERANCE = 1e-7  # between two meshes; they converge exponentially, so that this costs little
+FIRST_MESH_DIGITS = 6  # the ladder starts just short of the tolerance
+SMALLEST_COLD_MESH = 16  # leaves room for the coarser meshes that give the error
+REFINING_STEP = 1e-6  # of the search for mu, times 1 + T, once a coarser mesh has found it
+SPECTRUM_POINTS = 1000  # per band, enough to draw a van Hove peak
+ERROR_NEIGHBOURS = 2  # on each side; the change of the density with the mesh oscillates about zero
 
 
-@dataclass(frozen=True)
-class AtomicSelfEnergy:
-    """Sigma(z) = hartree + weight / (z - pole). At U = 0 it describes free electrons."""
-
-    U: float
-    n: float
-    T: float
-
-    @classmethod
-    def at(cls, point: Point) -> AtomicSelfEnergy:
-        return cls(0.0 if point.method == "free" else point.U, point.n, point.T)
-
-    @property
-    def hartree(self) -> float:
-        return self.n * self.U / 2
-
-    @property
-    def weight(self) -> float:
-        return self.U**2 * self.n * (2 - self.n) / 4
-
-    @cached_property
-    def pole(self) -> float:
-        return self.U - self.hartree - atomic_mu(self.U, self.n, self.T)
-
-    def __call__(self, z: np.ndarray) -> np.ndarray:
-        return self.hartree + (self.weight / (z - self.pole) if self.weight else 0 * z)
-
-    def bands(self, energies: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the lower and upper Hubbard bands, and the weight of the upper one."""
-        level = energies - (mu - self.hartree)
-        splitting = np.hypot(level - self.pole, 2 * np.sqrt(self.weight))
-        centre = level + self.pole
-        return (centre - splitting) / 2, (centre + splitting) / 2, 0.5 + (level - self.pole) / (2 * splitting)
-
-    def occupation(self, energies: np.ndarray, mu: float) -> np.ndarray:
-        if not self.weight:
-            return fermi(energies - mu, self.T)
-        lower, upper, share = self.bands(energies, mu)
-        return share * fermi(upper, self.T) + (1 - share) * fermi(lower, self.T)
-
-    def features(self, mu: float) -> list[tuple[float, float]]:
-        """Return the band energy and width of the Fermi step and of the two bands' avoided crossing."""
-        if not self.weight:
-            return [(mu, self.T)]
-        crossing = (mu - self.hartree + self.pole, np.sqrt(self.weight))
-        return [crossing, (mu - self.hartree + self.weight / self.pole, self.T)] if self.pole else [crossing]
-
-
-def fill(
-    sigma: AtomicSelfEnergy, zone: Quadrature | DensityOfStates, guess: float, step: float
-) -> tuple[float, ZoneSums]:
-    """Find mu for the density, and the zone sums there."""
-
-    def excess(mu: float) -> float:
-        rule = zone.resolving(sigma.features(mu))
-        return float(2 * rule.weights[0] @ sigma.occupation(rule.energies, mu) - sigma.n)
-
-    mu = find_root(excess, guess, step, 1e-14)
-    rule = zone.resolving(sigma.features(mu))
-    return mu, rule.sums(sigma.occupation(rule.energies, mu))
-
-
-def solve(point: Point, context: Context) -> Result:
-    band, T, sigma = point.band, point.T, AtomicSelfEnergy.at(point)
-    cold = outruns_meshes(band, T)
-    fixed = point.numerics.mesh
-    if fixed and cold:
-        fixed = max(fixed, 16)  # leaves room for the coarser meshes that give the error
+def _meshes(point: Point, fixed: int | None, is_cold: bool) -> list[int]:
     if fixed:
-        meshes = [fixed]
-    else:
-        meshes = density_meshes(band) if cold else meshes_from(resolving_mesh(band, T, 6), largest_mesh(band), 2)
-    search = [atomic_mu(sigma.U, point.n, T), 1 + T]
+        return [fixed]
+    if is_cold:
+        return density_meshes(point.band)
+    return meshes_from(resolving_mesh(point.band, point.T, FIRST_MESH_DIGITS), largest_mesh(point.band), at_least=2)
 
-    def evaluate(level: Numerics) -> Result:
-        assert level.mesh
-        zone = (
-            density_of_states(band, level.mesh, context.team)
-            if cold
-            else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
+
+class ClosedSelfEnergy(LocalMethod):
+    """A method that knows its self-energy beforehand, and has only mu to find."""
+
+    defining_keys = ("numerics.mesh",)
+    has_density_of_states = True
+    arrays: Mapping[str, Unit] = {"density_of_states/omega": ENERGY, "density_of_states/value": PER_ENERGY}
+
+    @abstractmethod
+    def self_energy(self, point: Point) -> AtomicSelfEnergy: ...
+
+    def solve(self, point: Point, context: Context) -> Result:
+        band, T, sigma = point.band, point.T, self.self_energy(point)
+        is_cold = outruns_meshes(band, T)
+        fixed = point.numerics.mesh
+        if fixed and is_cold:
+            fixed = max(fixed, SMALLEST_COLD_MESH)
+        mu, step = atomic_mu(sigma.U, point.n, T), 1 + T
+
+        def evaluate(level: Numerics) -> Result:
+            nonlocal mu, step
+            assert level.mesh
+            zone = (
+                density_of_states(band, level.mesh, context.team)
+                if is_cold
+                else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
+            )
+            mu, sums = fill(sigma, zone, mu, step)
+            step = REFINING_STEP * (1 + T)
+            return with_rounding(sums, mu, point)
+
+        ladder = [Numerics(mesh) for mesh in _meshes(point, fixed, is_cold)]
+        return converge(evaluate, ladder, Numerics(fixed), TOLERANCE)
+
+    def occupation(self, point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
+        return self.self_energy(point).occupation(energies, result.mu)
+
+    def density_of_states(self, point: Point, result: Result, team: Team) -> Arrays:
+        """Return the density of states per spin, D(omega + mu - Sigma(omega)), against omega."""
+        sigma, mesh = self.self_energy(point), min(density_meshes(point.band))
+        low, high = point.band.edges
+        # The density jumps at the band edges, so sample between them, and end on the edges with zeros.
+        steps = np.concatenate([[0], np.arange(0.5, SPECTRUM_POINTS) / SPECTRUM_POINTS, [1]])
+        energies = low + (high - low) * steps
+        values, rough = (
+            np.pad(density_of_states(point.band, size, team)(energies[1:-1]), 1) for size in (mesh, mesh // 2)
         )
-        mu, sums = fill(sigma, zone, *search)
-        search[:] = mu, 1e-6 * (1 + T)
-        return with_rounding(sums, mu, point)
+        shifts = range(-ERROR_NEIGHBOURS, ERROR_NEIGHBOURS + 1)
+        errors = np.max([np.roll(np.abs(values - rough), shift) for shift in shifts], axis=0)
+        if sigma.weight:
+            bands = sigma.bands(energies, result.mu)
+            omega = np.concatenate([bands.lower, bands.upper])
+        else:
+            omega = energies - result.mu
+        return {
+            "density_of_states/omega": omega,
+            "density_of_states/value": np.resize(values, len(omega)),
+            "density_of_states/value_error": np.resize(errors, len(omega)),
+        }
 
-    result = converge(evaluate, [Numerics(mesh) for mesh in meshes], Numerics(fixed), TOLERANCE)
-    if point.method == "free":
-        result.double_occupancy = point.n**2 / 4
-    return result
+
+class Free(ClosedSelfEnergy):
+    """n_k = f(eps_k - mu), whatever U is."""
+
+    name = "free"
+    needs_U = False
+
+    def self_energy(self, point: Point) -> AtomicSelfEnergy:
+        return AtomicSelfEnergy(0.0, point.n, point.T)
+
+    def solve(self, point: Point, context: Context) -> Result:
+        return replace(super().solve(point, context), double_occupancy=point.n**2 / 4)
 
 
-def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
-    return AtomicSelfEnergy.at(point).occupation(energies, result.mu)
+class Atomic(ClosedSelfEnergy):
+    """The self-energy of an isolated atom, put on the lattice."""
 
+    name = "atomic"
 
-def spectrum(point: Point, result: Result, team: Team) -> dict[str, Data]:
-    """Return the density of states per spin, D(omega + mu - Sigma(omega)), against omega."""
-    sigma, mesh = AtomicSelfEnergy.at(point), density_meshes(point.band)[0]
-    bare = density_of_states(point.band, mesh, team)
-    low, high = point.band.edges
-    # The density jumps at the band edges, so sample between them, and end on the edges with zeros.
-    steps = np.concatenate([[0], np.arange(0.5, SPECTRUM_POINTS) / SPECTRUM_POINTS, [1]])
-    energies = low + (high - low) * steps
-    omega = np.concatenate(sigma.bands(energies, result.mu)[:2]) if sigma.weight else energies - result.mu
-    rough = density_of_states(point.band, mesh // 2, team)
-    values, rough_values = (np.pad(density(energies[1:-1]), 1) for density in (bare, rough))
-    # The change oscillates about zero, so its neighbours count too.
-    errors = np.max([np.roll(np.abs(values - rough_values), shift) for shift in range(-2, 3)], axis=0)
-    return {
-        "density_of_states/omega": Data(omega, 1),
-        "density_of_states/value": Data(np.resize(values, len(omega)), -1),
-        "density_of_states/value_error": Data(np.resize(errors, len(omega)), -1),
-    }
+    def self_energy(self, point: Point) -> AtomicSelfEnergy:
+        return AtomicSelfEnergy(point.U, point.n, point.T)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..lattice.dispersion import Dispersion
 from ..text import point_name
-from .point import Dmft, Numerics, Point
+from .columns import Column
+from .options import OptionSet
+from .point import Point
 from .result import PENDING, RUNNING, Result
 
 ELEMENTARY_CHARGE = 1.602176634e-19
@@ -24,8 +27,7 @@ class Settings:
     """
 
     band: Dispersion
-    numerics: Numerics = field(default_factory=Numerics)
-    dmft: Dmft = field(default_factory=Dmft)
+    options: OptionSet = field(default_factory=OptionSet)
     cell_volume: float | None = None  # cm^3
     density_of_states: bool = False
     lattice_keys: tuple[tuple[str, str], ...] = ()
@@ -40,6 +42,11 @@ class Settings:
     def bulk_scale(self) -> float:
         """R_H in cm^3/C per unit of `hall`."""
         return self.cell_volume / ELEMENTARY_CHARGE if self.cell_volume else np.nan
+
+
+class Origin(NamedTuple):
+    path: Path
+    row: int
 
 
 @dataclass
@@ -57,12 +64,11 @@ class Entry:
     settings: Settings
     result: Result = field(default_factory=lambda: Result(status=PENDING))
     revision: int = 0
-    source: tuple[Path, int] | None = None
+    source: Origin | None = None
 
     @property
     def point(self) -> Point:
-        settings = self.settings
-        return Point(self.method, settings.band, self.U, self.n, self.T, settings.numerics, settings.dmft)
+        return Point(self.method, self.settings.band, self.U, self.n, self.T, self.settings.options)
 
     @property
     def place(self) -> str:
@@ -75,6 +81,12 @@ class Entry:
     @property
     def finished(self) -> bool:
         return self.result.status not in (PENDING, RUNNING)
+
+    def number(self, column: Column) -> float:
+        """Return a number of the result, or one that follows from it in the laboratory's units."""
+        if column.source:
+            return getattr(self.result, column.source) * column.scale(self.settings)
+        return getattr(self.result, column.name)
 
     def __str__(self) -> str:
         return f'scan "{self.scan}", {self.method} at {point_name(self.U, self.n, self.T)}'

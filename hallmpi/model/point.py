@@ -5,50 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..lattice.dispersion import Dispersion
 from ..machine.mpi import Team
-from .result import DEFAULT_TARGET, Result
+from .options import Numerics, OptionSet
+from .result import Arrays, Result
 
-DEFAULT_MAX_SWEEPS = 3 * 10**8
-
-
-@dataclass(frozen=True)
-class Numerics:
-    """Overrides of settings that otherwise converge by themselves."""
-
-    mesh: int | None = None
-    sigma_mesh: int | None = None
-    frequencies: int | None = None
-
-
-@dataclass(frozen=True)
-class Dmft:
-    """The keys of the input's [dmft] table."""
-
-    solver: str = "hirsch-fye"
-    slices: tuple[int, ...] | None = None
-    sweeps: int | None = None
-    chains: int = 256
-    kernel: str = "auto"
-    start: str = "mixed"
-    seed: int = 1
-    bath_sites: int | None = None
-    target_error: float | None = None
-    max_iterations: int = 40
-    max_sweeps: int | None = None
-
-    @property
-    def sweep_limit(self) -> float:
-        return self.max_sweeps or (np.inf if self.sweeps else DEFAULT_MAX_SWEEPS)
-
-    @property
-    def target(self) -> float:
-        """The relative error to reach. Fixed sweeps have none unless the user names one."""
-        if self.target_error is not None:
-            return self.target_error
-        return np.inf if self.sweeps and self.solver == "hirsch-fye" else DEFAULT_TARGET
+Pulse = Callable[[Callable[[], Result], float], None]
 
 
 @dataclass(frozen=True)
@@ -60,18 +22,32 @@ class Point:
     U: float
     n: float
     T: float
-    numerics: Numerics = Numerics()
-    dmft: Dmft = Dmft()
+    options: OptionSet = field(default=OptionSet())
+
+    @property
+    def numerics(self) -> Numerics:
+        return self.options[Numerics]
+
+    @property
+    def carriers(self) -> float:
+        """The density of the electrons or of the holes, whichever are fewer."""
+        return min(self.n, 2 - self.n)
+
+    def reduced(self) -> Point:
+        """Return the point in units of the largest hopping, and without the on-site energy."""
+        scale = self.band.scale
+        return Point(self.method, self.band.reduced, self.U / scale, self.n, self.T / scale, self.options)
 
 
 @dataclass(frozen=True)
 class Context:
     """Where a method runs.
 
-    A long method resumes from `state`. Its leader calls `pulse` several times a second with a function
-    that takes a snapshot and with the fraction done; `pulse` may save the snapshot and raise Stopped.
+    A long method resumes from `state`, which only the leader is given. The leader calls `pulse` several times a
+    second, inside `team.lead`, with a function that takes a snapshot and with the fraction done. `pulse` may save
+    the snapshot, whose status is RUNNING, and may raise Stopped.
     """
 
     team: Team
-    state: dict[str, np.ndarray] = field(default_factory=dict)
-    pulse: Callable[[Callable[[], Result], float], None] = lambda snapshot, done: None
+    state: Arrays = field(default_factory=dict)
+    pulse: Pulse = lambda snapshot, done: None

@@ -7,11 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..methods.dmft.time_step import MOST_LEVELS
 from ..model.entry import Entry
+from ..model.result import Arrays
+from ..monte_carlo.extrapolation import MOST_LEVELS
 from . import style
-
-Arrays = dict[str, np.ndarray]
 
 
 def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:

@@ -6,9 +6,11 @@ import csv
 import math
 from typing import TextIO
 
-from ..storage.layout import COUNTS, Run, numeric_columns, text_columns
+from ..model.columns import COLUMNS
+from ..storage.layout import Run, numeric_columns, text_columns
 from ..text import printable
 
+# The released order. All other columns follow, as they are declared, and `warning` ends the row.
 FIRST = (
     *("scan", "method", "U", "n", "T", "hall", "hall_error", "mu", "kinetic_energy", "double_occupancy"),
     *("iterations", "sweeps", "status"),
@@ -24,7 +26,7 @@ def _inert(text: str) -> str:
 def write_csv(run: Run, stream: TextIO) -> None:
     cells = {name: [*map(_inert, words)] for name, words in text_columns(run.entries).items()}
     for name, values in numeric_columns(run).items():
-        form = int if name in COUNTS else float
+        form = COLUMNS[name].kind
         cells[name] = ["" if math.isnan(value) else repr(form(value)) for value in values]
     names = [*FIRST, *(name for name in cells if name not in (*FIRST, "warning")), "warning"]
     writer = csv.writer(stream, lineterminator="\n")

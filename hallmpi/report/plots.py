@@ -13,7 +13,6 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..lattice.dispersion import Dispersion
-from ..methods import METHODS
 from ..model.entry import Entry
 from ..model.result import OK
 from ..storage.layout import Run, cell_symbol, kelvin_per_unit
@@ -23,8 +22,10 @@ from .band_plots import draw_band
 from .dmft_plots import draw_dmft_point
 from .table import by_scan, scan_digits
 
-MOST_CURVES, MOST_SLICES, MOST_DMFT_FIGURES = 8, 12, 24
+MOST_CURVES, MOST_SLICES, MOST_POINT_FIGURES = 8, 12, 24
 MOST_BANDS, MOST_FERMI_LEVELS = 24, 4
+# The methods that have a figure for a single point: the name in its caption, and how to draw it.
+POINT_FIGURES = {"dmft": ("DMFT", draw_dmft_point)}
 NOT_OK = {"marker": "x", "color": "black", "linestyle": "none", "markersize": 10, "zorder": 5, "label": "not ok"}
 
 
@@ -82,7 +83,7 @@ def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | N
     figure, (panel,) = style.new_figure(title=title, width=7.5 if family else 6)
     for number, curve in enumerate(_grouped(entries, family or "method")):
         curve = sorted(curve, key=lambda entry: getattr(entry, axis))
-        look = style.look(number if family else list(METHODS).index(curve[0].method))
+        look = style.look(number if family else style.method_index(curve[0].method))
         label = scales.describe([family], curve[0]) if family else curve[0].method
         x, errors = scales.at(axis, curve), scales.hall(curve, "hall_error")
         panel.errorbar(
@@ -100,7 +101,7 @@ def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | N
 def _single_point(entries: Sequence[Entry], scales: Scales, title: str) -> Figure:
     figure, (panel,) = style.new_figure(title=title)
     for place, entry in enumerate(entries):
-        look = style.look(list(METHODS).index(entry.method))
+        look = style.look(style.method_index(entry.method))
         panel.errorbar([place], scales.hall([entry]), scales.hall([entry], "hall_error"), capsize=3, **look)
     _mark_trouble(panel, entries, np.arange(len(entries)), scales.hall(entries))
     panel.set_xticks(range(len(entries)), [entry.method for entry in entries])
@@ -165,13 +166,13 @@ def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[st
                 yield f"{name}-map", _map(part, scales, axes[:2], title(part, method))
                 curves = [*itertools.chain(*_evenly(_grouped(part, axes[1]), MOST_CURVES))]
                 yield name, _curves(curves, scales, axes[0], axes[1], title(part, method))
-    iterated = [entry for entry in entries if entry.method == "dmft" and entry.result.iterations > 0]
-    for number, entry in enumerate(_evenly(iterated, MOST_DMFT_FIGURES), 1):
-        arrays = {name: data.values for name, data in read_arrays(entry, skip="k_resolved").items()}
-        if arrays:
-            status = f" ({entry.result.status})" * (entry.result.status != OK)
-            caption = f"{heading}\nDMFT at {scales.describe(('U', 'n', 'T'), entry)}{style.literal(status)}"
-            yield f"-dmft-point-{number:02d}", draw_dmft_point(entry, arrays, unit, caption)
+    for method, (label, draw) in POINT_FIGURES.items():
+        iterated = [entry for entry in entries if entry.method == method and entry.result.iterations > 0]
+        for number, entry in enumerate(_evenly(iterated, MOST_POINT_FIGURES), 1):
+            if arrays := read_arrays(entry, skip="k_resolved"):
+                status = f" ({entry.result.status})" * (entry.result.status != OK)
+                caption = f"{heading}\n{label} at {scales.describe(('U', 'n', 'T'), entry)}{style.literal(status)}"
+                yield f"-{method}-point-{number:02d}", draw(entry, arrays, unit, caption)
 
 
 def draw_run(run: Run, folder: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..methods import METHODS
 from ..storage.files import writing
 from ..text import printable
 
@@ -24,6 +25,11 @@ BULK_HALL = r"$R_\mathrm{H}$ ($10^{-4}$ cm$^3$/C)"
 
 def hall_label(cell_symbol: str) -> str:
     return HALL.replace("S$", f"${cell_symbol}" if len(cell_symbol) > 1 else f"{cell_symbol}$")
+
+
+def method_index(name: str) -> int:
+    """Return the index of the look that a method has in every figure. A file may hold one that we do not know."""
+    return [*METHODS, name].index(name)
 
 
 def look(index: int, markers: bool = True) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from ..model.columns import COLUMNS, COORDINATES, LABORATORY_NUMBERS, NUMBERS, WORDS, Column
 from ..model.entry import Entry
 from ..model.result import OK
 from ..storage.layout import Run, cell_symbol, kelvin_per_unit
@@ -45,34 +46,46 @@ def scan_digits(entries: Sequence[Entry], least: int = 6) -> dict[str, int]:
     return {axis: digits_for(axis, {getattr(entry, axis) for entry in entries}, least) for axis in "UnT"}
 
 
+def _shown_columns() -> list[Column]:
+    """Return the numbers that have a heading, each followed by its twins in the laboratory's units."""
+    ordered = []
+    for column in NUMBERS:
+        ordered += [column, *(twin for twin in LABORATORY_NUMBERS if twin.source == column.name)]
+    return [column for column in ordered if column.heading]
+
+
+SHOWN_NUMBERS = _shown_columns()
+SHOWN_WORDS = [column for column in WORDS if column.heading]
+
+
+def _number(entry: Entry, column: Column) -> str:
+    value, error = entry.number(column), math.nan
+    if column.error_name in COLUMNS:
+        error = entry.number(COLUMNS[column.error_name])
+    return with_error(value * column.magnified, error * column.magnified, column.digits)
+
+
 def _row(entry: Entry, unit: str, digits: dict[str, int]) -> list[str]:
-    result, bulk = entry.result, entry.settings.bulk_scale
     return [
         entry.method,
-        *(f"{getattr(entry, axis):.{digits[axis]}g}" for axis in "UnT"),
+        *(f"{getattr(entry, axis.name):.{digits[axis.name]}g}" for axis in COORDINATES),
         f"{entry.T * kelvin_per_unit(unit):.{digits['T']}g}" if unit else "",
-        with_error(result.hall, result.hall_error),
-        with_error(result.hall * bulk * 1e4, result.hall_error * bulk * 1e4, 5),
-        with_error(result.mu, result.mu_error, 6),
-        with_error(result.double_occupancy, result.double_occupancy_error, 5),
-        result.status + " *" * bool(result.warning),
+        *(_number(entry, column) for column in SHOWN_NUMBERS),
+        *(getattr(entry.result, column.name) for column in SHOWN_WORDS),
+        entry.result.status + " *" * bool(entry.result.warning),
     ]
+
+
+def _header(unit: str) -> list[str]:
+    def heading(column: Column) -> str:
+        return column.heading + (f"/{column.unit.name(unit)}" if unit and column.unit.power else "")
+
+    return ["method", *map(heading, COORDINATES), "T/K", *map(heading, SHOWN_NUMBERS + SHOWN_WORDS), "status"]
 
 
 def format_run(run: Run, most_rows: int | None = None) -> str:
-    unit = f"/{run.unit}" if run.unit else ""
-    header = [
-        "method",
-        f"U{unit}",
-        "n",
-        f"T{unit}",
-        "T/K",
-        "hall",
-        "R_H/(1e-4 cm³/C)",
-        f"mu{unit}",
-        "double occ.",
-        "status",
-    ]
+    header = _header(run.unit)
+    left = [header.index(name) for name in ("method", *(column.heading for column in SHOWN_WORDS), "status")]
     lines, scans = [printable(run.title)] * bool(run.title), by_scan(run)
     for name, entries in scans.items():
         shown = (
@@ -82,7 +95,7 @@ def format_run(run: Run, most_rows: int | None = None) -> str:
         lines += [
             "",
             f"scan {printable(name)}",
-            *aligned([header, *(_row(entry, run.unit, digits) for entry in shown)], (0, 9)),
+            *aligned([header, *(_row(entry, run.unit, digits) for entry in shown)], left),
         ]
         if len(shown) < len(entries):
             lines.append(f"... and {len(entries) - len(shown)} more rows, which `hallmpi show` prints")

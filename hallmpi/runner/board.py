@@ -7,18 +7,37 @@ from __future__ import annotations
 
 import contextlib
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 from ..storage.workspace import Workspace
 from .progress import Progress
 from .stopping import Alarm
 
+# The seconds between a team's looks for the order, and between its posts. They grow with the number of teams, so
+# that all together stay below a rate that a shared file system bears.
+LOOK_SECONDS, MOST_LOOKS_PER_SECOND = 0.2, 200
+POST_SECONDS, MOST_POSTS_PER_SECOND = 0.5, 20
+ALMOST_DONE = 0.999  # the most that is shown while a point is unfinished
+
+
+class Tally(NamedTuple):
+    """An amount of work, in the seconds of the cost model and in finished points."""
+
+    seconds: float = 0.0
+    points: int = 0
+
+    def plus(self, other: Tally) -> Tally:
+        return Tally(self.seconds + other.seconds, self.points + other.points)
+
 
 class Board:
     def __init__(self, workspace: Workspace, alarm: Alarm, progress: Progress, team: int, teams: int) -> None:
-        self.workspace, self.alarm, self.progress, self.team, self.teams = (workspace, alarm, progress, team, teams)
+        self.workspace, self.alarm, self.progress = workspace, alarm, progress
+        self.team, self.teams = team, teams
         self.stopping = self._order_is_due = False
-        self.total = (1.0, 0)  # modelled seconds and points, over all teams
-        self._own = (0.0, 0)
+        self.total = Tally(seconds=1.0)  # over all teams
+        self._own = Tally()
         self._next_look = self._next_post = 0.0
 
     def order_stop(self) -> None:
@@ -30,29 +49,32 @@ class Board:
         if not self.stopping and self.alarm.reason:
             self.order_stop()
         if time.monotonic() > self._next_look:
-            self._next_look = time.monotonic() + 0.2 + self.teams / 200
+            self._next_look = time.monotonic() + LOOK_SECONDS + self.teams / MOST_LOOKS_PER_SECOND
             if self._order_is_due:
                 self.order_stop()
             if look and not self.stopping:
                 self.stopping = self.workspace.stop_is_ordered()
         return self.stopping
 
-    def post(self, seconds: float, points: int, force: bool = False) -> None:
+    def _posting(self, team: int) -> Path:
+        return self.workspace.scratch / f"progress.{team}"
+
+    def post(self, done: Tally, force: bool = False) -> None:
         """Record this team's finished work. Team 0 adds up all teams, and shows the sum."""
-        self._own = seconds, points
+        self._own = done
         if not force and time.monotonic() < self._next_post:
             return
-        self._next_post = time.monotonic() + 0.5 + self.teams / 20
+        self._next_post = time.monotonic() + POST_SECONDS + self.teams / MOST_POSTS_PER_SECOND
         if self.team:
             with contextlib.suppress(OSError):
-                (self.workspace.scratch / f"progress.{self.team}").write_text(f"{seconds} {points}")
+                self._posting(self.team).write_text(f"{done.seconds} {done.points}")
             return
         for team in range(1, self.teams):
             with contextlib.suppress(OSError, ValueError):
-                theirs, count = (self.workspace.scratch / f"progress.{team}").read_text().split()
-                seconds, points = seconds + float(theirs), points + int(count)
-        if points < self.total[1]:
-            self.progress.update(min(seconds / self.total[0], 0.999), points, self.total[1])
+                seconds, points = self._posting(team).read_text().split()
+                done = done.plus(Tally(float(seconds), int(points)))
+        if done.points < self.total.points:
+            self.progress.update(min(done.seconds / self.total.seconds, ALMOST_DONE), done.points, self.total.points)
 
     def repost(self) -> None:
-        self.post(*self._own)
+        self.post(self._own)

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .. import methods
 from ..config import Output
 from ..machine.mpi import Team
-from ..methods.asymptotes import METHODS as CLOSED_FORMS
+from ..methods import driver
 from ..model.entry import Entry
 from ..storage.layout import group_name
 from ..storage.publish import Rows
 from ..storage.reader import read_arrays
 from ..storage.writer import Reservation
 
-KINDS = {"n_k": (float, 0), "energy": (float, 1), "sigma": (complex, 1)}
-
 
 def reservations(entries: Sequence[Entry], output: Output) -> list[Reservation]:
-    return [
-        Reservation(f"{group_name('points', row)}/k_resolved/{shape[0]}/{name}", shape, *KINDS[name])
-        for row, entry in enumerate(entries)
-        for shape in [output.k_shape(entry.settings.band)]
-        for name in output.k_resolved
-        if entry.method not in CLOSED_FORMS and entry.result.hall == entry.result.hall and entry.finished
-        if name != "sigma" or entry.method == "perturbation"
-    ]
+    """List the datasets that are asked for, of each point that has a value and whose method offers them."""
+    wanted = []
+    for row, entry in enumerate(entries if output.k_resolved else ()):
+        if not entry.finished or math.isnan(entry.result.hall):
+            continue
+        offered, shape = methods.named(entry.method).k_resolved, output.k_shape(entry.settings.band)
+        group = f"{group_name('points', row)}/k_resolved/{max(shape)}"
+        wanted += [
+            Reservation(f"{group}/{name}", shape, *offered[name]) for name in output.k_resolved if name in offered
+        ]
+    return wanted
 
 
 def producer(entries: Sequence[Entry], team: Team) -> Callable[[str], Rows]:
@@ -42,7 +44,7 @@ def producer(entries: Sequence[Entry], team: Team) -> Callable[[str], Rows]:
         if row not in latest:
             entry = team.lead(lambda: load(int(row)))
             latest.clear()
-            latest[row] = methods.on_mesh(entry.point, entry.result, int(mesh), team)
+            latest[row] = driver.on_mesh(entry.point, entry.result, int(mesh), team)
         return latest[row][kind]
 
     return rows_of

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..methods.asymptotes import METHODS as CLOSED_FORMS
-from ..methods.cost import Cost, point_cost, zone_cost
+from ..methods import driver
+from ..methods.cost import Cost
 from ..model.entry import Entry
 
-BATCH_SECONDS = 0.05
-MOST_BATCHES = 2000
+BATCH_SECONDS = 0.05  # quicker points are put together, since claiming a task is a file operation
+MOST_BATCHES = 2000  # about; enough to balance any number of teams
+CHEAPEST_ZONE = 1e-3  # seconds; reductions that cost less are as good as equal
+ALL_COUNTS_UP_TO, SPREAD_COUNTS = 48, 16  # of teams: these are tried, and so many more up to the number of ranks
 CANDIDATES = 4  # teams that may try to claim one task
 
 
@@ -25,7 +27,7 @@ class Task(NamedTuple):
 
 def tasks_for(entries: Sequence[Entry]) -> list[Task]:
     """Return tasks, the longest first. Quick points that share a zone reduction stay together."""
-    costs = [point_cost(entry.point) for entry in entries]
+    costs = [driver.cost(entry.point) for entry in entries]
     full = max(BATCH_SECONDS, sum(cost.serial for cost in costs if cost.serial < BATCH_SECONDS) / MOST_BATCHES)
     tasks: list[Task] = []
     batches: dict[object, int] = {}
@@ -33,8 +35,8 @@ def tasks_for(entries: Sequence[Entry]) -> list[Task]:
         if cost.shared or cost.serial >= BATCH_SECONDS:
             tasks.append(Task([entry], cost))
             continue
-        zone = Cost(0.0) if entry.method in CLOSED_FORMS else zone_cost(entry.point)
-        kind = (entry.settings.band, round(np.log2(max(zone.shared, 1e-3))))
+        zone = driver.zone_cost(entry.point)
+        kind = (entry.settings.band, round(np.log2(max(zone.shared, CHEAPEST_ZONE))))
         if kind not in batches or tasks[batches[kind]].cost.serial > max(full, 2 * zone.shared):
             batches[kind] = len(tasks)
             tasks.append(Task([], zone))
@@ -51,17 +53,22 @@ def _sizes(costs: Sequence[Cost], teams: int, ranks: int) -> list[int]:
     queue = [(-(cost.seconds() + fair), team) for team, cost in enumerate(costs[:teams])]
     heapq.heapify(queue)
     for _ in range(ranks - teams):
-        team = heapq.heappop(queue)[1]
+        _, team = heapq.heappop(queue)
         sizes[team] += 1
-        full = sizes[team] >= costs[team].width
-        heapq.heappush(
-            queue, (1.0 * sizes[team] if full else -costs[team].seconds(sizes[team]) - fair / sizes[team], team)
-        )
+        # A team whose first task can use no more ranks queues behind all others, the smallest first.
+        is_full = sizes[team] >= costs[team].width
+        seconds = costs[team].seconds(sizes[team]) + fair / sizes[team]
+        heapq.heappush(queue, (float(sizes[team]) if is_full else -seconds, team))
     return sizes
 
 
-def _simulate(costs: Sequence[Cost], sizes: Sequence[int]) -> tuple[float, list[int]]:
-    """Each team starts on its own task, then takes the next that is free. Return the time, and each task's team."""
+class Forecast(NamedTuple):
+    seconds: float
+    owners: list[int]  # the team of each task
+
+
+def _simulate(costs: Sequence[Cost], sizes: Sequence[int]) -> Forecast:
+    """Each team starts on its own task, then takes the next that is free."""
     clocks = [(cost.seconds(size), size, team) for team, (cost, size) in enumerate(zip(costs, sizes, strict=False))]
     owners = list(range(len(clocks)))
     heapq.heapify(clocks)
@@ -69,11 +76,11 @@ def _simulate(costs: Sequence[Cost], sizes: Sequence[int]) -> tuple[float, list[
         clock, size, team = clocks[0]
         heapq.heapreplace(clocks, (clock + cost.seconds(size), size, team))
         owners.append(team)
-    return max(clocks, default=(0.0,))[0], owners
+    return Forecast(max((clock for clock, _, _ in clocks), default=0.0), owners)
 
 
 def duration(costs: Sequence[Cost], sizes: Sequence[int]) -> float:
-    return _simulate(costs, sizes)[0]
+    return _simulate(costs, sizes).seconds
 
 
 def queues_for(costs: Sequence[Cost], sizes: Sequence[int]) -> list[list[int]]:
@@ -82,7 +89,7 @@ def queues_for(costs: Sequence[Cost], sizes: Sequence[int]) -> list[list[int]]:
     A claim is a file operation, so not every team may try every task. A task is offered to the team that the
     model expects to take it, and to a few deputies, who step in where the model is wrong.
     """
-    teams, owners = len(sizes), _simulate(costs, sizes)[1]
+    teams, owners = len(sizes), _simulate(costs, sizes).owners
     queues: list[list[int]] = [[] for _ in sizes]
     deputies = itertools.cycle(range(teams))
     for task, owner in enumerate(owners):
@@ -99,5 +106,8 @@ def team_sizes(costs: Sequence[Cost], ranks: int) -> list[int]:
     most = min(ranks, len(costs))
     if not most:
         return [ranks]
-    counts = {*range(1, min(most, 48) + 1), *np.geomspace(1, most, 16).round().astype(int).tolist()}
+    counts = {
+        *range(1, min(most, ALL_COUNTS_UP_TO) + 1),
+        *np.geomspace(1, most, SPREAD_COUNTS).round().astype(int).tolist(),
+    }
     return min((_sizes(costs, teams, ranks) for teams in sorted(counts)), key=lambda sizes: duration(costs, sizes))

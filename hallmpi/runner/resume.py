@@ -4,106 +4,117 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict
-from dataclasses import fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .. import methods
 from ..config import Job
 from ..errors import InputError
-from ..methods.asymptotes import METHODS as CLOSED_FORMS
 from ..model.entry import Entry, Settings
 from ..model.result import OK, PENDING, Result
 from ..storage.layout import Run
 from ..storage.reader import Damaged, read_state
 
-# These say when to stop, and so may change. Any other key changes what is being computed.
-GOALS = ("target_error", "max_iterations", "max_sweeps")
-SOLVER_KEYS = {"hirsch-fye": ("slices", "seed", "sweeps", "chains", "kernel", "start"), "ed": ("bath_sites",)}
 CURE = "Undo the change, choose another output with -o, or discard the stored work with --fresh."
 FIRST_RELEASE = " (or hallmpi 1.0 stored it, which read no _wsvec.dat and could drop the wrong bonds)"
+
+
+def _band_conflict(old: Settings, new: Settings) -> str | None:
+    if old.band.has_hoppings_of(new.band) and old.band.has_field_of(new.band):
+        return None
+    before, after = dict(old.lattice_keys), dict(new.lattice_keys)
+    for key in {**after, **before}:
+        if before.get(key) != after.get(key):
+            return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
+    if old.band.has_hoppings_of(new.band):
+        return "the direction of the field in the cell has changed"
+    if "wannier90" in after:
+        return "the band in lattice.wannier90 has changed" + FIRST_RELEASE * (not old.cell)
+    return "the band in lattice.hoppings has changed"
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else str(value).strip("(,)")
 
 
 @functools.lru_cache(maxsize=256)
 def conflict(method: str, old: Settings, new: Settings) -> str | None:
     """Name the key whose change makes stored work of this method wrong."""
-    if not (old.band.has_hoppings_of(new.band) and old.band.has_field_of(new.band)):
-        before, after = dict(old.lattice_keys), dict(new.lattice_keys)
-        for key in {**after, **before}:
-            if before.get(key) != after.get(key):
-                return f"lattice.{key} was {before.get(key, 'not set')} and is now {after.get(key, 'not set')}"
-        if old.band.has_hoppings_of(new.band):
-            return "the direction of the field in the cell has changed"
-        if "wannier90" in after:
-            return "the band in lattice.wannier90 has changed" + FIRST_RELEASE * (not old.cell)
-        return "the band in lattice.hoppings has changed"
-    numerics = {"perturbation": [field.name for field in fields(old.numerics)], "dmft": ["mesh", "frequencies"]}
-    keys = [("numerics", key) for key in numerics.get(method, [] if method in CLOSED_FORMS else ["mesh"])]
-    if method == "dmft":
-        keys += [("dmft", key) for key in ("solver", *SOLVER_KEYS[old.dmft.solver])]
-    for table, key in keys:
-        was, now = (getattr(getattr(settings, table), key) for settings in (old, new))
+    if reason := _band_conflict(old, new):
+        return reason
+    for key in methods.named(method).defining_keys_for(old.options):
+        was, now = old.options.value(key), new.options.value(key)
         if was != now:
-            was, now = ("not set" if value is None else str(value).strip("(,)") for value in (was, now))
-            return f"{table}.{key} was {was} and is now {now}"
+            return f"{key} was {_shown(was)} and is now {_shown(now)}"
     return None
 
 
+def _refuse_conflicts(job: Job, unit: str, stored: Iterable[Entry], place: str) -> None:
+    """A scan may not mix results of two different problems."""
+    scans = {scan.name: scan for scan in job.scans}
+    distinct = {(entry.scan, entry.method, id(entry.settings)): entry for entry in stored}
+    if distinct and unit != job.unit:
+        was, now = (name or "no unit" for name in (unit, job.unit))
+        raise InputError(f"{place}: the unit of lattice.t, or of the hoppings, was {was} and is now {now}. {CURE}")
+    for entry in distinct.values():
+        # Rows that this hallmpi could not write back whole are refused, even if the input no longer names them.
+        methods.named(entry.method).defining_keys_for(entry.settings.options)
+        if entry.scan in scans and (reason := conflict(entry.method, entry.settings, scans[entry.scan].settings)):
+            raise InputError(f'{place}: scan "{entry.scan}" is stored with other settings: {reason}. {CURE}')
+
+
 def _wants_more(stored: Entry, new: Settings) -> bool:
-    old = stored.settings
-    if stored.method != "dmft":
-        return stored.method in ("free", "atomic") and new.density_of_states and not old.density_of_states
-    return any(getattr(old.dmft, goal) != getattr(new.dmft, goal) for goal in GOALS)
+    method, old = methods.named(stored.method), stored.settings
+    if method.has_density_of_states and new.density_of_states and not old.density_of_states:
+        return True
+    return any(old.options.value(key) != new.options.value(key) for key in method.goal_keys)
 
 
-def _damage(entry: Entry, needs_state: bool) -> str | None:
+def _damage(entry: Entry, goes_on: bool) -> str | None:
     if entry.result.status == OK and not np.isfinite(entry.result.hall):
         return f"the stored result of {entry} is NaN"
     try:
-        if needs_state and entry.method == "dmft":
+        if goes_on and methods.named(entry.method).resumes:
             read_state(entry)
     except Damaged as error:
         return str(error)
     return None
 
 
-def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
-    """Make `run` hold the job's points followed by any other stored ones, and return those left to compute.
+def _reused(old: Entry, wanted: Entry, notes: list[str]) -> tuple[Entry, bool]:
+    """Return the row that stored work gives to a point of the input, and whether it must be computed again."""
+    again = not old.finished or _wants_more(old, wanted.settings)
+    if damage := _damage(old, again):
+        notes.append(f"{damage}; this point starts again")
+        kept = old.result if old.finished and np.isfinite(old.result.hall) else Result(status=PENDING)
+        old, again = replace(old, result=kept, source=None), True
+    # A row keeps the settings of its stored result until a new result replaces it.
+    settings = wanted.settings
+    if again or old.settings.density_of_states > settings.density_of_states:
+        settings = replace(old.settings, cell_volume=settings.cell_volume, cell=settings.cell)
+    return replace(old, scan=wanted.scan, settings=settings), again
 
-    A row keeps the settings of its stored result until a new result replaces it.
-    """
+
+def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
+    """Make `run` hold the job's points followed by any other stored ones, and return those left to compute."""
     stored = {entry.key: entry for entry in run.entries if entry.result.status != PENDING}
-    by_place, by_method = defaultdict(list), defaultdict(dict)  # type: ignore[var-annotated]
+    _refuse_conflicts(job, run.unit, stored.values(), place)
+    by_place: dict[str, list[Entry]] = defaultdict(list)
     for entry in stored.values():
         by_place[entry.place].append(entry)
-        by_method[entry.scan, entry.method][id(entry.settings)] = entry.settings
-    if stored and run.unit != job.unit:
-        was, now = (unit or "no unit" for unit in (run.unit, job.unit))
-        raise InputError(f"{place}: the unit of lattice.t, or of the hoppings, was {was} and is now {now}. {CURE}")
-    for scan in job.scans:
-        for (name, method), group in by_method.items():
-            for settings in group.values() if name == scan.name else ():
-                if reason := conflict(method, settings, scan.settings):
-                    raise InputError(f'{place}: scan "{name}" is stored with other settings: {reason}. {CURE}')
 
     rows, todo = [], []
     for entry in job.entries():
+        # Another scan may have computed the same point.
         alike = (other for other in by_place[entry.place] if not conflict(entry.method, other.settings, entry.settings))
         old = stored.pop(entry.key, None) or next(alike, None)
-        if old is None:
-            rows.append(entry)
-            todo.append(entry)
-            continue
-        again = not old.finished or _wants_more(old, entry.settings)
-        if damage := _damage(old, again):
-            run.notes.append(f"{damage}; this point starts again")
-            kept = old.result if old.finished and np.isfinite(old.result.hall) else Result(status=PENDING)
-            old, again = replace(old, result=kept, source=None), True
-        settings = entry.settings
-        if again or old.settings.density_of_states > settings.density_of_states:
-            settings = replace(old.settings, cell_volume=settings.cell_volume, cell=settings.cell)
-        rows.append(replace(old, scan=entry.scan, settings=settings))
+        row, again = _reused(old, entry, run.notes) if old else (entry, True)
+        rows.append(row)
         if again:
-            todo.append(replace(rows[-1], settings=entry.settings))
+            todo.append(replace(row, settings=entry.settings) if old else entry)
     if stored:
         run.notes.append(f"{len(stored)} stored points that the input no longer names are kept")
     run.entries = rows + list(stored.values())

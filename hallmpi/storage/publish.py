@@ -155,7 +155,7 @@ def publish(
         with files.writing(draft, draft):
             missing = write_draft(draft, run, reservations, attributes | {layout.PUBLISHED: driver})
         columns = {f"results/{name}": values for name, values in layout.numeric_columns(run).items()}
-        return columns, [*(Reservation(name, values.shape, float, 0) for name, values in columns.items()), *missing]
+        return columns, [*(Reservation(name, values.shape, float) for name, values in columns.items()), *missing]
 
     def attempt(mpio: bool) -> str:
         columns, datasets = team.lead(lambda: lay_out("mpio" if mpio else "serial"))
@@ -180,7 +180,7 @@ def try_writing(folder: Path, team: Team) -> str:
     """Write a scratch file in `folder` the way that outputs are written, and return the note on it."""
     values = np.arange(1.0, 2 * team.size + 2)
     path = team.lead(lambda: folder / f"hallmpi-doctor-{uuid.uuid4().hex[:8]}.h5")
-    trial = [Reservation("trial", values.shape, float, 0)]
+    trial = [Reservation("trial", values.shape, float)]
     try:
         return publish(Run("", "", "", "", []), path, trial, lambda name: values.take, team, has_mpio(team), {})
     finally:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import contextlib
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..model.entry import Entry
-from ..model.result import Data, Result
-from . import files, layout
+from ..model.columns import COORDINATES, LABELS, NUMBERS, WORDS, Column
+from ..model.entry import Entry, Origin
+from ..model.result import Arrays, Result
+from . import files, layout, settings_json
 from .hdf5 import DAMAGE, SIGNATURE, Source, h5py, through
 from .layout import Run
 from .workspace import Workspace
@@ -69,32 +70,35 @@ def is_published(path: Path, input_text: str) -> bool:
     return False
 
 
+def _read_column(table: h5py.Group, column: Column) -> list[Any]:
+    if column.is_late and column.name not in table:
+        return [column.empty] * len(table["revision"])
+    values = table[column.name][()]
+    return [*map(text_of, values)] if column.kind is str else values.tolist()
+
+
+def _read_rows(file: h5py.File, columns: Sequence[Column]) -> Iterator[dict[str, Any]]:
+    names = [column.name for column in columns]
+    cells = [_read_column(file["results"], column) for column in columns]
+    return (dict(zip(names, row, strict=True)) for row in zip(*cells, strict=True))
+
+
 def read_file(path: Path) -> Run:
     """Return the table of one file. Arrays stay on disk until asked for."""
     with opened(path) as file:
-        table = file["results"]
-        settings = [layout.settings_from_json(text_of(text)) for text in file["settings"][()]]
-        text = {name: [*map(text_of, table[name][()])] for name in ("scan", "method", "status", "warning")}
-        number = {
-            name: table[name][()].tolist() for name in (*layout.COORDINATES, *layout.VALUES, "settings", "revision")
-        }
+        settings = [settings_json.from_json(text_of(text)) for text in file["settings"][()]]
+        rows = zip(
+            _read_rows(file, (*LABELS, *COORDINATES)),
+            _read_rows(file, (*NUMBERS, *WORDS)),
+            file["results/settings"][()].tolist(),
+            file["results/revision"][()].tolist(),
+            strict=True,
+        )
         entries = [
             Entry(
-                text["scan"][row],
-                text["method"][row],
-                number["U"][row],
-                number["n"][row],
-                number["T"][row],
-                settings[number["settings"][row]],
-                Result(
-                    **{name: number[name][row] for name in layout.VALUES},
-                    status=text["status"][row],
-                    warning=text["warning"][row],
-                ),
-                number["revision"][row],
-                (path, row),
+                **point, settings=settings[index], result=Result(**result), revision=revision, source=Origin(path, row)
             )
-            for row in range(len(text["scan"]))
+            for row, (point, result, index, revision) in enumerate(rows)
         ]
         title, unit, lineage = (text_of(file.attrs[name]) for name in ("title", "energy_unit", "lineage"))
         return Run(title, text_of(file["input"][()]), unit, lineage, entries)
@@ -152,34 +156,35 @@ def read_run(path: Path, known: tuple[Path, ...] = (), thorough: bool = False) -
     return run
 
 
+def _is_in_place(entry: Entry) -> bool:
+    if not (entry.source and files.status(entry.source.path)):
+        return False
+    with opened(entry.source.path) as file:
+        table, row = file["results"], entry.source.row
+        return (
+            row < len(table["revision"])
+            and all(text_of(table[column.name][row]) == getattr(entry, column.name) for column in LABELS)
+            and all(table[column.name][row] == getattr(entry, column.name) for column in COORDINATES)
+        )
+
+
 def relocated(entry: Entry, output: Path) -> Entry:
     """Return the entry as `output` holds it now; a later run may have moved its row."""
-    if entry.source and files.status(entry.source[0]):
-        with opened(entry.source[0]) as file:
-            table, row = file["results"], entry.source[1]
-            if row < len(table["U"]):
-                stored = [text_of(table[name][row]) for name in ("scan", "method")]
-                if [*stored, *(table[name][row] for name in "UnT")] == [
-                    entry.scan,
-                    entry.method,
-                    entry.U,
-                    entry.n,
-                    entry.T,
-                ]:
-                    return entry
+    if _is_in_place(entry):
+        return entry
     for other in read_run(output).entries:
         if other.key == entry.key:
             return other
     raise InputError(f"{output}: {entry} is no longer in the file. Load it again.")
 
 
-def read_arrays(entry: Entry, skip: str | None = None) -> dict[str, Data]:
+def read_arrays(entry: Entry, skip: str | None = None) -> Arrays:
     """Return what lies behind an entry's numbers, less the group `skip`."""
-    arrays: dict[str, Data] = {}
+    arrays: Arrays = {}
 
     def collect(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and name.split("/")[0] != skip:
-            arrays[name] = Data(np.asarray(item[()]), int(item.attrs["energy_power"]))
+            arrays[name] = np.asarray(item[()])
 
     if entry.source:
         path, row = entry.source
@@ -189,16 +194,16 @@ def read_arrays(entry: Entry, skip: str | None = None) -> dict[str, Data]:
     return arrays
 
 
-def read_state(entry: Entry) -> dict[str, np.ndarray]:
-    """Return the state that a DMFT point goes on from, or nothing."""
+def read_state(entry: Entry) -> Arrays:
+    """Return the state that a point goes on from, or nothing."""
     if not entry.source:
         return {}
-    with opened(entry.source[0]) as file:
-        group = file.get(layout.group_name("checkpoint", entry.source[1]))
+    with opened(entry.source.path) as file:
+        group = file.get(layout.group_name("checkpoint", entry.source.row))
         return {} if group is None else _state_in(group, f"the checkpoint of {entry}")
 
 
-def _state_in(group: h5py.Group, subject: str) -> dict[str, np.ndarray]:
+def _state_in(group: h5py.Group, subject: str) -> Arrays:
     sections = {name: np.asarray(group[name][()], kind) for name, kind in layout.STATE_TYPES.items()}
     if not np.isfinite(sections["floats"]).all():
         raise Damaged(f"{subject} holds NaN or infinity")

@@ -14,9 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import methods
+from ..model.columns import COLUMNS
 from ..model.entry import Entry
+from ..model.units import NUMBER, Unit
 from ..version import __version__
-from . import files, layout
+from . import files, layout, settings_json
 from .hdf5 import Sink, copy_group, h5py, through
 from .layout import Run
 from .reader import checksum, opened
@@ -28,7 +31,7 @@ class Reservation(NamedTuple):
     name: str
     shape: tuple[int, ...]
     dtype: type
-    power: int
+    unit: Unit = NUMBER
 
 
 @contextlib.contextmanager
@@ -58,8 +61,9 @@ def versions() -> dict[str, str]:
     return {"hallmpi": __version__, "python": platform.python_version(), "hdf5": h5py.version.hdf5_version, **found}
 
 
-def _label(dataset: h5py.Dataset, unit: str, power: int) -> None:
-    dataset.attrs["units"], dataset.attrs["energy_power"] = fixed_text(layout.unit_name(unit, power)), power
+def _label(dataset: h5py.Dataset, energy_unit: str, unit: Unit) -> None:
+    dataset.attrs["units"] = fixed_text(unit.name(energy_unit))
+    dataset.attrs["energy_power"] = unit.power
 
 
 def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: type) -> h5py.Dataset:
@@ -70,7 +74,7 @@ def _reserve(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: type) 
 
 
 def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
-    texts = layout.settings_texts(run.entries)
+    texts = settings_json.texts_of(run.entries)
     numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
     file["settings"] = fixed_text(list(numbers))
     table = file.create_group("results")
@@ -78,14 +82,16 @@ def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
     table["revision"] = np.array([entry.revision for entry in run.entries], np.int64)
     for name, words in layout.text_columns(run.entries).items():
         table[name] = fixed_text(words)
+    cell_symbol = layout.cell_symbol(run.entries)
     for name, values in layout.numeric_columns(run).items():
         column = _reserve(table, name, values.shape, float) if deferred else table.create_dataset(name, data=values)
-        column.attrs["units"] = fixed_text(layout.column_unit(name, run))
+        column.attrs["units"] = fixed_text(COLUMNS[name].unit.name(run.unit, cell_symbol))
 
 
-def _write_arrays(file: h5py.File, row: int, entry: Entry, unit: str) -> None:
-    for name, (values, power) in entry.result.arrays.items():
-        _label(file.create_dataset(f"{layout.group_name('points', row)}/{name}", data=values), unit, power)
+def _write_arrays(file: h5py.File, row: int, entry: Entry, energy_unit: str) -> None:
+    for name, values in entry.result.arrays.items():
+        dataset = file.create_dataset(f"{layout.group_name('points', row)}/{name}", data=values)
+        _label(dataset, energy_unit, methods.named(entry.method).unit_of(name))
     if entry.result.state:
         group = file.create_group(layout.group_name("checkpoint", row))
         index, sections = layout.flatten_state(entry.result.state)
@@ -118,8 +124,8 @@ def _write_file(
     for row, entry in enumerate(run.entries):
         _write_arrays(file, row, entry, run.unit)
     missing = [reservation for reservation in reservations or () if reservation.name not in file]
-    for name, shape, dtype, power in missing:
-        _label(_reserve(file, name, shape, dtype), run.unit, power)
+    for name, shape, dtype, unit in missing:
+        _label(_reserve(file, name, shape, dtype), run.unit, unit)
     return missing
 
 

@@ -66,16 +66,16 @@ def shorten_waits():
 
 def remember_guides():
     """A point's guide depends on the point alone, and would take most of a trial's time."""
-    from hallmpi.methods.dmft import monte_carlo
+    from hallmpi.methods.dmft.hirsch_fye import leader
 
-    real, known = monte_carlo.starting_point, {}
+    real, known = leader.starting_point, {}
 
-    def starting_point(equations):
+    def starting_point(equations, resolved):
         if equations.point not in known:
-            known[equations.point] = real(equations)
+            known[equations.point] = real(equations, resolved)
         return known[equations.point]
 
-    monte_carlo.starting_point = starting_point
+    leader.starting_point = starting_point
 
 
 def stored_sweeps(run):
@@ -85,16 +85,16 @@ def stored_sweeps(run):
 def spoilt_run(folder, call, fault):
     """Run the job in `folder`. What its checkpoints held, and the number of calls, are noted beside the folder."""
     from hallmpi import cli
-    from hallmpi.runner import worker
+    from hallmpi.runner import journal
 
-    shim, real = ctypes.CDLL(None), worker.write_run
+    shim, real = ctypes.CDLL(None), journal.write_run
 
     def write_and_note(path, draft, run):
         real(path, draft, run)
         with open(f"{folder.parent}/stored", "a") as file:
             print(json.dumps(stored_sweeps(run)), file=file)
 
-    worker.write_run = write_and_note
+    journal.write_run = write_and_note
     os.chdir(folder)
     shim.arm(bytes(folder), ctypes.c_long(call), *FAULTS[fault])
     status = cli.main(["in.toml"])
@@ -144,7 +144,7 @@ class Sweep:
         assert {(finished, sweeps > 0) for finished, sweeps in self.earlier.values()} >= {(True, True), (False, True)}
 
     def _killed_run(self):
-        from hallmpi.runner.worker import Journal
+        from hallmpi.runner.journal import Journal
 
         real, saves = Journal.save, iter(range(SAVES_BEFORE_THE_KILL - 1))
 

@@ -1,49 +1,74 @@
-"""Dynamical mean-field theory."""
+"""The method `dmft`: dynamical mean-field theory, with any of the solvers that are registered here."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...lattice.zone import largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
-from ...machine.mpi import Team
+from ...errors import InputError
+from ...model.options import OptionSet
 from ...model.point import Context, Point
-from ...model.result import OK, Data, Result
-from .. import local
-from ..convergence import coarsened
-from . import diagonalisation, monte_carlo
-from .equations import Equations
+from ...model.result import OK, Result
+from ..cost import Cost
+from ..local import Free
+from ..method import FOREIGN, LocalMethod, too_cold
+from . import history, propagators
+from .ed import ExactDiagonalisation
+from .equations import equations_for
+from .hirsch_fye import HirschFye
+from .solver import SOLVERS, DmftOptions, Solver, register_solver
 
-SOLVERS = {"hirsch-fye": monte_carlo.solve, "ed": diagonalisation.solve}
-
-
-def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
-    """Return the equations, and the same on a coarser mesh and frequency sum, whose results bound the error."""
-    fixed, T = point.numerics, point.T
-    smaller, mesh = meshes_from(resolving_mesh(point.band, T, 8), largest_mesh(point.band), 2)[:2]
-    coarse = coarsened(fixed, replace(fixed, mesh=smaller), 0.6)
-
-    def on(point: Point, mesh: int) -> Equations:
-        return Equations(point, mesh_quadrature(point.band, mesh, T, team, frugal=not fixed.mesh), mesh)
-
-    return on(point, fixed.mesh or mesh), on(replace(point, numerics=coarse), coarse.mesh or smaller)
+register_solver(HirschFye())
+register_solver(ExactDiagonalisation())
 
 
-def solve(point: Point, context: Context) -> Result:
-    if point.U == 0:
-        return replace(local.solve(replace(point, method="free"), context), iterations=0, sweeps=0)
-    equations, coarser = equations_for(point, context.team)
-    result = replace(SOLVERS[point.dmft.solver](equations, coarser, context), mesh=equations.mesh)
-    if result.status == OK and not np.isfinite(result.hall + result.hall_error):
-        result.status = "error not finite"
-    if "occupation/zeta" in result.arrays:
-        result.arrays["mu_is_held"] = Data(np.array(result.state["held/mu_error"] > 0))
-    return result
+def _solver(options: OptionSet) -> Solver:
+    """An input can name only known solvers, but stored settings may have another."""
+    name = options[DmftOptions].solver
+    if name not in SOLVERS:
+        raise InputError(f"the output holds rows of the solver `{name}`, {FOREIGN}")
+    return SOLVERS[name]
 
 
-def occupation(point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
-    if point.U == 0:
-        return local.occupation(point, result, energies)
-    poles = zip(result.arrays["occupation/zeta"].values, result.arrays["occupation/weights"].values, strict=True)
-    return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))
+class Dmft(LocalMethod):
+    """At U = 0 it is `free`. Otherwise it adds what all solvers share to what the chosen one declares."""
+
+    name = "dmft"
+    resumes = True
+
+    def __init__(self) -> None:
+        solvers = SOLVERS.values()
+        self.options = [DmftOptions, *(kind for solver in solvers for kind in solver.options)]
+        self.defining_keys = ["numerics.mesh", "numerics.frequencies", "dmft.solver"]
+        self.goal_keys = ["dmft.target_error", "dmft.max_iterations"]
+        self.goal_keys += [key for solver in solvers for key in solver.goal_keys]
+        self.arrays = propagators.ARRAYS | history.ARRAYS
+        self.arrays |= {name: unit for solver in solvers for name, unit in solver.arrays.items()}
+
+    def defining_keys_for(self, options: OptionSet) -> Sequence[str]:
+        return [*self.defining_keys, *_solver(options).defining_keys]
+
+    def objection(self, point: Point) -> str | None:
+        return too_cold(point) or (_solver(point.options).objection(point) if point.U else None)
+
+    def warning(self, point: Point) -> str:
+        return _solver(point.options).warning(point) if point.U else ""
+
+    def cost(self, point: Point) -> Cost:
+        return (_solver(point.options) if point.U else Free()).cost(point)
+
+    def solve(self, point: Point, context: Context) -> Result:
+        if not point.U:
+            return replace(Free().solve(point, context), iterations=0, sweeps=0)
+        equations, coarser = equations_for(point, context.team)
+        result = replace(_solver(point.options).solve(equations, coarser, context), mesh=equations.mesh)
+        if result.status == OK and not np.isfinite(result.hall + result.hall_error):
+            return replace(result, status="error not finite")
+        return result
+
+    def occupation(self, point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
+        if not point.U:
+            return Free().occupation(point, result, energies)
+        return propagators.occupation_from(result.arrays, energies)

@@ -1,87 +1,152 @@
 """The DMFT self-consistency and the density, written as one residual.
 
-The unknowns x are mu and the weighted hybridisation function on the grid's frequencies, which fix the
-Weiss field. The residual is the lattice's excess density, followed by the change of the hybridisation.
+With zeta = i omega + mu - Sigma, the lattice has G_k = 1 / (zeta - eps_k). The self-consistency, Eq. (22) of the
+paper, asks that the impurity's hybridisation Delta = zeta - 1 / G be that of the lattice,
+
+    Delta(i omega) = <eps_k G_k> / <G_k>.
+
+The unknowns x are mu and the weighted Delta on the grid's frequencies, which fix the Weiss field. The residual is
+the lattice's excess density, followed by the change of Delta after one pass through the solver and the lattice.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.green import hilbert
 from ...impurity.anderson import Impurity, Poles, Solution
-from ...impurity.bath_fit import BathFitter, split
-from ...lattice.hall import ZoneSums, hall_coefficient, hall_gradient
-from ...lattice.zone import Quadrature
+from ...impurity.bath_fit import BathFitter, joined, split
+from ...lattice.hall import PLAIN, TIMES_ENERGY, ZoneSums, hall_coefficient, hall_gradient
+from ...lattice.zone import Quadrature, largest_mesh, mesh_quadrature, meshes_from, resolving_mesh
+from ...machine.mpi import Team
 from ...matsubara import grid_for
+from ...model.options import Numerics
 from ...model.point import Point
+from ..convergence import coarsened
+from ..observables import Observables
 
-OBSERVABLES = ("hall", "mu", "kinetic_energy", "double_occupancy")
+# The parts of the unknowns, of a step, and of `Equations.mu_and_sigma`: mu, then a function of frequency.
+MU = 0
+HYBRIDISATION = SIGMA = slice(1, None)
+EXCESS_DENSITY = MU  # in the residual
+
+MESH_DIGITS = 8  # that the coarser mesh resolves, so that the mesh never limits a solver
+COARSER = 0.6  # times a mesh or a frequency cut-off that the user fixed gives its error
+LEAST_DAMPING = 0.5  # times omega, of Im zeta; causality gives 1, but noise must be free to fall below that
+
+
+class Lattice(NamedTuple):
+    """What the lattice makes of one zeta."""
+
+    sums: ZoneSums
+    hybridisation: np.ndarray
+
+    @property
+    def density(self) -> float:
+        return 2 * self.sums.occupation
 
 
 class Evaluation(NamedTuple):
-    """The residual and the OBSERVABLES at one x, each with the chains' parts in its noise."""
+    """The residual, the vector of Observables and zeta at one x. Each noise has a row for every chain."""
 
     residual: np.ndarray
     observables: np.ndarray
+    zeta: np.ndarray
     residual_noise: np.ndarray
     observable_noise: np.ndarray
-    zeta: np.ndarray
     zeta_noise: np.ndarray
 
 
+def _spectral_reach(point: Point) -> float:
+    """Return the distance from mu within which both Hubbard bands lie."""
+    U, n, T = point.U, point.n, point.T
+    # Heat moves mu out of the band by T times this.
+    log_fugacity = np.log(n / (2 - n))
+    if U >= T and n != 1:
+        log_fugacity += np.log(abs(n - 1))
+    return U + point.band.width + T * abs(log_fugacity) + T
+
+
 class Equations:
-    def __init__(self, point: Point, zone: Quadrature, mesh: int) -> None:
+    """On the zone's reduction `zone` from this `mesh`, and with sums over the first `frequencies`, or over all."""
+
+    def __init__(self, point: Point, zone: Quadrature, mesh: int, frequencies: int | None) -> None:
         self.point, self.zone, self.mesh = point, zone, mesh
-        U, n, T, width = point.U, point.n, point.T, point.band.width
-        # Both Hubbard bands lie within these limits, measured from mu.
-        thermal = T * abs(np.log(n / (2 - n)) if U < T or n == 1 else np.log(n / (2 - n)) + np.log(abs(n - 1)))
-        self.reach = U + width + thermal + T
-        self.grid = grid_for(T, self.reach + 2 * width)
-        self.rule = self.grid.occupation_rule(point.numerics.frequencies)
-        self.fitter = BathFitter(self.grid, (-self.reach, self.reach))
+        self.reach = _spectral_reach(point)
+        self.grid = grid_for(point.T, self.reach + 2 * point.band.width)
+        self.rule = self.grid.occupation_rule(frequencies)
+        self.fitter = BathFitter(self.grid, -self.reach, self.reach)
 
     def unknowns(self, mu: float, hybridisation: np.ndarray) -> np.ndarray:
         return np.concatenate([[mu], split(self.fitter.metric * hybridisation)])
 
     def hybridisation(self, x: np.ndarray) -> np.ndarray:
-        real, imaginary = x[1:].reshape(2, -1)
-        return (real + 1j * imaginary) / self.fitter.metric
+        return joined(x[HYBRIDISATION]) / self.fitter.metric
 
     def impurity(self, mu: float, bath: Poles) -> Impurity:
         return Impurity(self.grid.beta, self.point.U, float(mu), bath)
 
-    def lattice(self, zeta: np.ndarray) -> tuple[ZoneSums, np.ndarray]:
-        """Return the zone sums and the hybridisation for G_k = 1 / (zeta - eps_k)."""
-        first = hilbert(zeta, self.zone.energies, self.zone.weights)[0]
-        return ZoneSums(*(first @ self.rule).real), first[5] / first[0]
+    def sigma(self, mu: float, zeta: np.ndarray) -> np.ndarray:
+        return self.grid.iw + mu - zeta
 
     def mu_and_sigma(self, mu: float, zeta: np.ndarray) -> np.ndarray:
-        """Return mu, then Re and Im of Sigma = i omega + mu - zeta, as one vector."""
-        return np.append(mu, split(self.grid.iw + mu - zeta))
+        """Return mu, then Re and Im of Sigma, as one vector."""
+        return np.append(mu, split(self.sigma(mu, zeta)))
+
+    def _averages(self, zeta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return <w_k G_k> and <w_k G_k^2>, with a row for each weight w of ZoneSums."""
+        return hilbert(zeta, self.zone.energies, self.zone.weights)
+
+    def _lattice_from(self, green: np.ndarray) -> Lattice:
+        return Lattice(ZoneSums(*(green @ self.rule).real), green[TIMES_ENERGY] / green[PLAIN])
+
+    def lattice(self, zeta: np.ndarray) -> Lattice:
+        green, _ = self._averages(zeta)
+        return self._lattice_from(green)
 
     def evaluate(self, x: np.ndarray, impurity: Impurity, solution: Solution) -> Evaluation:
-        """Close the loop of Eq. eq:self-consistency, and carry the noise through it to first order."""
-        iw, giw = self.grid.iw, solution.giw
-        zeta = 1 / giw + impurity.bath(iw)
-        zeta = zeta.real + 1j * np.maximum(zeta.imag, 0.5 * iw.imag)
-        first, second = hilbert(zeta, self.zone.energies, self.zone.weights)
-        sums = ZoneSums(*(first @ self.rule).real)
-        residual = self.unknowns(0, first[5] / first[0]) - x
-        residual[0] = 2 * sums.occupation - self.point.n
-        observables = np.array([hall_coefficient(sums), x[0], 2 * sums.energy, solution.double_occupancy])
+        """Put the impurity's self-energy on the lattice, and carry each chain's noise along to first order."""
+        iw = self.grid.iw
+        zeta = 1 / solution.giw + impurity.bath(iw)
+        zeta = zeta.real + 1j * np.maximum(zeta.imag, LEAST_DAMPING * iw.imag)
+        green, squared = self._averages(zeta)
+        lattice = self._lattice_from(green)
 
-        noise, count = solution.noise, len(iw)
-        zeta_noise = -(noise[:, :count] + 1j * noise[:, count:-1]) / giw**2
-        sums_noise = -(zeta_noise @ (second * self.rule).T).real
-        bath_noise = zeta_noise * (self.fitter.metric * (first[5] * second[0] / first[0] - second[5]) / first[0])
-        return Evaluation(
-            residual,
-            observables,
-            np.column_stack([2 * sums_noise[:, 0], bath_noise.real, bath_noise.imag]),
-            np.column_stack([sums_noise @ hall_gradient(sums), 0 * noise[:, -1], 2 * sums_noise[:, 5], noise[:, -1]]),
-            zeta,
-            zeta_noise,
+        residual = self.unknowns(0, lattice.hybridisation) - x
+        residual[EXCESS_DENSITY] = lattice.density - self.point.n
+        observables = Observables(
+            hall=hall_coefficient(lattice.sums),
+            mu=x[MU],
+            kinetic_energy=2 * lattice.sums.energy,
+            double_occupancy=solution.double_occupancy,
         )
+
+        # All slopes follow from d G_k / d zeta = -G_k^2.
+        zeta_noise = -solution.giw_noise / solution.giw**2
+        sums_noise = -(zeta_noise @ (squared * self.rule).T).real
+        slope_times_green = green[TIMES_ENERGY] * squared[PLAIN] / green[PLAIN] - squared[TIMES_ENERGY]
+        hybridisation_noise = zeta_noise * (self.fitter.metric * slope_times_green / green[PLAIN])
+        residual_noise = np.column_stack([2 * sums_noise[:, PLAIN], hybridisation_noise.real, hybridisation_noise.imag])
+        observable_noise = Observables.columns(
+            hall=sums_noise @ hall_gradient(lattice.sums),
+            mu=np.zeros(len(zeta_noise)),
+            kinetic_energy=2 * sums_noise[:, TIMES_ENERGY],
+            double_occupancy=solution.double_occupancy_noise,
+        )
+        return Evaluation(residual, observables.vector, zeta, residual_noise, observable_noise, zeta_noise)
+
+
+def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
+    """Return the equations, and the same on a coarser mesh and frequency sum, whose results bound the error."""
+    band, fixed = point.band, point.numerics
+    smaller, larger, *_ = meshes_from(resolving_mesh(band, point.T, MESH_DIGITS), largest_mesh(band), at_least=2)
+
+    def on(level: Numerics) -> Equations:
+        assert level.mesh
+        zone = mesh_quadrature(band, level.mesh, point.T, team, frugal=not fixed.mesh)
+        return Equations(point, zone, level.mesh, level.frequencies)
+
+    return on(replace(fixed, mesh=fixed.mesh or larger)), on(coarsened(fixed, replace(fixed, mesh=smaller), COARSER))

@@ -12,22 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...matsubara import fermi
+from ...model.schema import FLOAT, Part, Record
 from ..convergence import find_root
+from . import error_model
 from .equations import Equations
+from .error_model import Held
 from .guide import Guide, guide
 
-FEW_CARRIERS = 1e-3
-# The compressibility dn/dmu above which each solver can find mu by itself.
-RESOLVED = {"hirsch-fye": 3e-3, "ed": 2e-4}
-# The guide's error in the density per unit of its bath's misfit, and d ln(hall) / dn near the gap's centre.
-DENSITY_SENSITIVITY, HALL_SENSITIVITY = 0.01, 10.0
+FEW_CARRIERS = 1e-3  # per site; with more thermal holes and doublons, any solver sees the density change
+SMALLEST_TAIL = 1e-9  # of a band's occupation, below which the zone's reduction has only rounding to give
+STEPS_PER_BANDWIDTH = 60  # for the slope dn/dmu: well inside the gap, yet above the guide's own scatter
+SIGNIFICANT = 3  # times the guide's error in the density
+MU_ACCURACY = 2e-3  # each step of the search solves a guide, and the error of a held mu is larger
+
+HELD = Record(Held, Part("mu_error", "mu_error", FLOAT), Part("relative_error", "relative_error", FLOAT))
 
 
-class Held(NamedTuple):
-    """The error of a held mu, and the relative error that it gives the rest. Both are zero if mu is free."""
-
-    mu_error: float = 0.0
-    relative_error: float = 0.0
+class Start(NamedTuple):
+    guide: Guide
+    held: Held
 
 
 def _centre(equations: Equations) -> float | None:
@@ -35,35 +38,41 @@ def _centre(equations: Equations) -> float | None:
 
     Each Hubbard band is taken as the bare band, with half of its asymmetry.
     """
-    point, zone = equations.point, equations.zone
-    low, high = point.band.bounds
+    point, zone, T = equations.point, equations.zone, equations.point.T
     if point.n != 1:
         return None
-    tails = [zone.weights[0] @ fermi(x, point.T) for x in (zone.energies - low, high - zone.energies)]
-    doublons, holes = point.T * np.log(np.maximum(tails, 1e-9)) + np.array([-low, high])
-    if (doublons + holes - point.U) / 2 > point.T * np.log(FEW_CARRIERS):
+    low, high = point.band.bounds
+    tails = [zone.density @ fermi(from_edge, T) for from_edge in (zone.energies - low, high - zone.energies)]
+    # T times the logarithm of each density, were mu at the centre of that band.
+    doublons, holes = T * np.log(np.maximum(tails, SMALLEST_TAIL)) + np.array([-low, high])
+    if (doublons + holes - point.U) / 2 > T * np.log(FEW_CARRIERS):
         return None
     return float(point.U / 2 + (holes - doublons) / 4)
 
 
-def starting_point(equations: Equations) -> tuple[Guide, Held]:
-    centre, point = _centre(equations), equations.point
+def starting_point(equations: Equations, resolved_compressibility: float) -> Start:
+    """Solve the guide, and hold mu unless dn/dmu is above what the solver resolves."""
+    centre = _centre(equations)
     if centre is None:
-        return guide(equations), Held()
+        return Start(guide(equations), Held())
     at = functools.cache(functools.partial(guide, equations))
-    widest, step = point.band.width / 9, point.band.width / 60
+    step = equations.point.band.width / STEPS_PER_BANDWIDTH
+    widest = error_model.gap_centre(equations.point)
+    doubt = error_model.guide_density(at(centre).misfit)
 
     def compressibility(mu: float) -> float:
         """The lesser of the two slopes, since one side may already be a metal."""
         return float(np.diff([at(mu + side * step).excess_density for side in (-1, 0, 1)]).min() / step)
 
-    doubt = DENSITY_SENSITIVITY * at(centre).misfit + 1e-8
-    slope, excess = compressibility(centre), abs(at(centre).excess_density)
-    if max(slope * widest, excess) < 3 * doubt:
-        return at(centre), Held(widest, HALL_SENSITIVITY * min(abs(slope) * step, doubt))
-    mu = find_root(lambda mu: at(mu).excess_density, centre, step, 2e-3)
+    # Deep in the gap even the guide sees no density to go by, so the estimate of the centre stands.
+    slope = compressibility(centre)
+    if max(slope * widest, abs(at(centre).excess_density)) < SIGNIFICANT * doubt:
+        return Start(at(centre), Held.within(widest, min(abs(slope) * step, doubt)))
+
+    mu = find_root(lambda mu: at(mu).excess_density, centre, step, MU_ACCURACY)
     slope = compressibility(mu)
-    if slope > max(RESOLVED[point.dmft.solver], doubt / step):
-        return guide(equations, mu, release=True), Held()
+    if slope > max(resolved_compressibility, doubt / step):
+        return Start(guide(equations, mu, release=True), Held())
+
     doubt += abs(at(mu).excess_density)
-    return at(mu), Held(doubt / max(slope, doubt / widest), HALL_SENSITIVITY * doubt)
+    return Start(at(mu), Held.within(doubt / max(slope, doubt / widest), doubt))

@@ -10,12 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...impurity import exact
 from ...impurity.anderson import Poles
+from ..atom import AtomicSelfEnergy, atomic_mu, fill
 from ..convergence import find_root
-from ..local import AtomicSelfEnergy, atomic_mu, fill
-from .equations import Equations, Evaluation
+from .equations import EXCESS_DENSITY, MU, Equations, Evaluation
+from .linearisation import Linearisation, diagonalised, linearise, thermal_scale
 from .newton import Newton
+
+WARM_SITES, COLD_SITES, COLD = 3, 4, 0.3  # of the bath, above and below this T; a cold hybridisation has more detail
+
+# Plain iterations, which cannot land on an unstable solution.
+METAL_UP_TO = 1.5  # U in bandwidths, below which damping closes the gap of the atomic limit that they start from
+FEWEST_PLAIN, MOST_PLAIN = 3, 60
+UNMIXED, MIXING = 9, 0.7  # a loop that needs more than so many iterations may oscillate, and is mixed
+FRESH_FIT_EVERY = 4  # iterations, since refining the old bath may keep it in a local minimum
+MU_STEP, MU_ACCURACY = 0.1, 1e-5  # of the search for mu, which moves little from one iteration to the next
+
+# Newton's method, from there on.
+MOST_LINEARISATIONS, STEPS_PER_LINEARISATION = 4, 6
+# The equations stay linear over about sqrt(T). The first trust radius is a part of that, and does not vanish.
+RADIUS_PER_ROOT_T, RADIUS_LOWEST_T, WIDEST_RADIUS = 0.3, 0.1, 5
+
+# Changes of the unknowns, in the `thermal_scale`.
+PLAIN_TOLERANCE = 0.03  # near enough for Newton's method
+NEWTON_TOLERANCE = 2e-3  # the real solver differs from the guide by more than this anyway
+JACOBIAN_REACH = 0.1  # beyond which a Jacobian is found anew
 
 
 class Guide(NamedTuple):
@@ -28,88 +47,92 @@ class Guide(NamedTuple):
     sigma_response: np.ndarray
 
 
-def _evaluate(equations: Equations, x: np.ndarray, bath: Poles) -> Evaluation:
-    impurity = equations.impurity(x[0], bath)
-    return equations.evaluate(x, impurity, exact.solve(impurity, equations.grid))
-
-
-def _iterate(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[np.ndarray, Poles]:
-    """Plain iterations from the atomic limit, which cannot land on an unstable solution."""
-    point, iw, fitter = equations.point, equations.grid.iw, equations.fitter
+def _atomic_start(equations: Equations, fixed_mu: float | None) -> tuple[float, np.ndarray]:
+    """Return mu and Sigma of the atomic limit, with its gap closed where the true state may be a metal."""
+    point = equations.point
     atom = AtomicSelfEnergy(point.U, point.n, point.T)
-    mu = fixed_mu or fill(atom, equations.zone, atomic_mu(point.U, point.n, point.T), 1 + point.T)[0]
-    # Damping closes the atomic limit's gap where the true state may be a metal.
-    sigma = atom(iw + 1j * max(0, 1.5 * point.band.width - point.U) / 2)
+    damping = max(0, METAL_UP_TO * point.band.width - point.U) / 2
+    sigma = atom(equations.grid.iw + 1j * damping)
+    if fixed_mu is not None:
+        return fixed_mu, sigma
+    mu, _ = fill(atom, equations.zone, guess=atomic_mu(point.U, point.n, point.T), step=1 + point.T)
+    return mu, sigma
+
+
+def _mu_for_density(equations: Equations, sigma: np.ndarray, guess: float) -> float:
+    zeta_less_mu = equations.grid.iw - sigma
+
+    def excess(mu: float) -> float:
+        return equations.lattice(zeta_less_mu + mu).density - equations.point.n
+
+    return find_root(excess, guess, MU_STEP, MU_ACCURACY)
+
+
+def _iterate_plainly(equations: Equations, sites: int, fixed_mu: float | None) -> tuple[np.ndarray, Poles]:
+    """Return the unknowns and the bath, once the loop Sigma -> Delta -> bath -> Sigma has nearly converged."""
+    fitter = equations.fitter
+    mu, sigma = _atomic_start(equations, fixed_mu)
     x, bath = np.zeros(1), None
-    for iteration in range(60):
+    for iteration in range(MOST_PLAIN):
         if fixed_mu is None:
-            mu = find_root(
-                lambda mu, zeta=iw - sigma: 2 * equations.lattice(zeta + mu)[0].occupation - point.n,  # type: ignore[misc]
-                mu, 0.1, 1e-5,
-            )  # fmt: skip
-        hybridisation = equations.lattice(iw + mu - sigma)[1]
+            mu = _mu_for_density(equations, sigma, mu)
+        hybridisation = equations.lattice(equations.grid.iw + mu - sigma).hybridisation
         previous, x = x, equations.unknowns(mu, hybridisation)
-        bath = fitter.refine(hybridisation, bath) if bath and iteration % 4 else fitter.fit(hybridisation, sites, bath)
-        if iteration > 1 and np.linalg.norm(x - previous) < 0.03 * min(point.T, 1):
+        if bath and iteration % FRESH_FIT_EVERY:
+            bath = fitter.refine(hybridisation, bath)
+        else:
+            bath = fitter.fit(hybridisation, sites, bath)
+        if iteration + 1 >= FEWEST_PLAIN and np.linalg.norm(x - previous) < PLAIN_TOLERANCE * thermal_scale(equations):
             break
-        sigma = sigma + (0.7 if iteration > 8 else 1) * (iw + mu - _evaluate(equations, x, bath).zeta - sigma)
+        new_sigma = equations.sigma(mu, diagonalised(equations, x, bath).zeta)
+        sigma = sigma + (1 if iteration < UNMIXED else MIXING) * (new_sigma - sigma)
     assert bath
     return x, bath
 
 
-def _linearise(
-    equations: Equations, x: np.ndarray, bath: Poles, here: Evaluation, hold_mu: bool
-) -> tuple[Newton, np.ndarray]:
-    """Differentiate with respect to mu and to the changes of the hybridisation that the bath can follow."""
-    fitter, iw = equations.fitter, equations.grid.iw
-    parameters = fitter.parameters(bath)
-    _, strengths, directions = np.linalg.svd(fitter.tangent(parameters), full_matrices=False)
-    size = 1e-5 * np.linalg.norm(x[1:])
-    trials = [(1e-4 * min(equations.point.T, 1), bath)]
-    trials += [
-        (0.0, fitter.bath(parameters + direction * min(size / strength, 0.02)))
-        for strength, direction in zip(strengths, directions, strict=True)
-        if strength > 1e-5 * strengths[0]
-    ]
-    moves = np.array([equations.unknowns(shift, trial(iw) - bath(iw)) for shift, trial in trials])
-    there = [_evaluate(equations, x + move, trial) for move, (_, trial) in zip(moves, trials, strict=True)]
-    lengths = np.linalg.norm(moves, axis=1)
-    projection = np.linalg.pinv(moves.T / lengths, rcond=1e-2) / lengths[:, None]
-    # Where the bath cannot follow, the residual changes only through its term -x.
-    plain = -np.diag((np.arange(len(x)) > 0).astype(float))
-    changes = np.array([other.residual - here.residual for other in there]).T - plain @ moves.T
-    jacobian = plain + changes @ projection
-    response = np.array([other.observables - here.observables for other in there]).T @ projection
-    response[1] = np.eye(1, len(x))[0]
-    moved = [equations.mu_and_sigma(x[0] + move[0], other.zeta) for move, other in zip(moves, there, strict=True)]
-    sigma_response = (moved - equations.mu_and_sigma(x[0], here.zeta)).T @ projection
-    inverse = np.zeros_like(jacobian)
-    free = slice(int(hold_mu), None)
-    inverse[free, free] = np.linalg.inv(jacobian[free, free])
-    radius = 0.3 * np.sqrt(max(equations.point.T, 0.1))
-    return Newton(x, inverse, response, radius, 5 * radius), sigma_response
+def _newton_from(equations: Equations, x: np.ndarray, slopes: Linearisation, hold_mu: bool) -> Newton:
+    radius = RADIUS_PER_ROOT_T * np.sqrt(max(equations.point.T, RADIUS_LOWEST_T))
+    return Newton(x, slopes.inverse(hold_mu), slopes.response, radius, WIDEST_RADIUS * radius)
+
+
+def _descend(equations: Equations, newton: Newton, bath: Poles, here: Evaluation) -> tuple[Poles, Evaluation]:
+    """Move `newton` to the fixed point, and return the last bath and evaluation.
+
+    A copy does the learning, so that the solver gets the Jacobian as it was measured.
+    """
+    learner = newton.restarted()
+    for _ in range(STEPS_PER_LINEARISATION):
+        step, _noise = learner.step(here)
+        learner.move_to(learner.x + step)
+        if np.linalg.norm(step) < NEWTON_TOLERANCE * thermal_scale(equations):
+            break
+        bath = equations.fitter.refine(equations.hybridisation(learner.x), bath)
+        here = diagonalised(equations, learner.x, bath)
+    newton.x = learner.x
+    return bath, here
 
 
 def guide(equations: Equations, fixed_mu: float | None = None, release: bool = False) -> Guide:
     """Solve at the point's density, or else at `fixed_mu`, which stays held unless we `release` it."""
-    sites = 3 if equations.point.T > 0.3 else 4
-    x, bath = _iterate(equations, sites, fixed_mu)
-    for _ in range(4):
-        bath = equations.fitter.bath(equations.fitter.parameters(bath))
-        here = _evaluate(equations, x, bath)
-        newton, sigma_response = _linearise(equations, x, bath, here, fixed_mu is not None and not release)
-        start, learner = x, newton.restarted()
-        for _ in range(6):
-            step = learner.step(here)[0]
-            learner.move_to(learner.x + step)
-            if np.linalg.norm(step) < 2e-3 * min(equations.point.T, 1):
-                break
-            bath = equations.fitter.refine(equations.hybridisation(learner.x), bath)
-            here = _evaluate(equations, learner.x, bath)
-        newton.x = x = learner.x
-        if np.linalg.norm(x - start) < 0.1 * min(equations.point.T, 1):
+    fitter = equations.fitter
+    sites = WARM_SITES if equations.point.T > COLD else COLD_SITES
+    hold_mu = fixed_mu is not None and not release
+    x, bath = _iterate_plainly(equations, sites, fixed_mu)
+    for _ in range(MOST_LINEARISATIONS):
+        # The probes go through the bath's parameters, so their starting point must as well.
+        bath = fitter.bath(fitter.parameters(bath))
+        here = diagonalised(equations, x, bath)
+        slopes = linearise(equations, x, bath, here)
+        newton = _newton_from(equations, x, slopes, hold_mu)
+        bath, here = _descend(equations, newton, bath, here)
+        distance, x = np.linalg.norm(newton.x - x), newton.x
+        if distance < JACOBIAN_REACH * thermal_scale(equations):
             break
-        bath = equations.fitter.fit(equations.hybridisation(x), sites, bath)
-    sigma = equations.grid.iw + x[0] - here.zeta
-    misfit = equations.fitter.misfit(bath, equations.hybridisation(x))
-    return Guide(newton, sigma, float(here.residual[0]), misfit, sigma_response)
+        bath = fitter.fit(equations.hybridisation(x), sites, bath)
+    return Guide(
+        newton=newton,
+        sigma=equations.sigma(x[MU], here.zeta),
+        excess_density=float(here.residual[EXCESS_DENSITY]),
+        misfit=fitter.misfit(bath, equations.hybridisation(x)),
+        sigma_response=slopes.sigma_response,
+    )

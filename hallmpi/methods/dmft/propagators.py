@@ -13,13 +13,39 @@ from ..._kernels.green import hilbert
 from ...impurity.anderson import Impurity, Poles, dressed_level
 from ...impurity.pole_fit import SelfEnergy
 from ...matsubara import frequencies
-from ...model.result import Data
+from ...model.result import Arrays
+from ...model.units import ENERGY, ENERGY_SQUARED, NUMBER, PER_ENERGY, POSITION, Unit
 from .equations import Equations
 
 ROUNDING = 1e-9  # of G(tau) and of n_k, and relative to any function of frequency
+POLE_WEIGHTS = {"green": NUMBER, "weiss": NUMBER, "sigma": ENERGY_SQUARED, "bath": ENERGY_SQUARED}
+ARRAYS: dict[str, Unit] = {
+    "omega": ENERGY,
+    "sigma": ENERGY,
+    "green": PER_ENERGY,
+    "weiss": PER_ENERGY,
+    "tau": PER_ENERGY,
+    "green_tau": NUMBER,
+    "green_tau_noise": NUMBER,
+    "weiss_tau": NUMBER,
+    "occupation/zeta": POSITION,
+    "occupation/weights": ENERGY,
+    "n_k_error": NUMBER,
+    "mu_is_held": NUMBER,
+    "poles/sigma/hartree": ENERGY,
+    **{f"poles/{name}/energies": ENERGY for name in POLE_WEIGHTS},
+    **{f"poles/{name}/weights": unit for name, unit in POLE_WEIGHTS.items()},
+}
 
 
-class Estimate(NamedTuple):
+class GreenInTime(NamedTuple):
+    """A solver's own G(tau)."""
+
+    values: np.ndarray
+    noise: np.ndarray
+
+
+class SigmaEstimate(NamedTuple):
     """mu, and Sigma on `reported_frequencies`.
 
     Each row of `mu_deviations` and `sigma_deviations` is one independent way in which the two may be off
@@ -31,23 +57,27 @@ class Estimate(NamedTuple):
     mu_deviations: np.ndarray
     sigma_deviations: np.ndarray
 
+    @classmethod
+    def exact(cls, mu: float, sigma: np.ndarray) -> SigmaEstimate:
+        return cls(mu, sigma, np.zeros(0), np.zeros((0, len(sigma))))
+
     @property
     def zeta_deviations(self) -> np.ndarray:
         """The rows for zeta = i omega + mu - Sigma."""
         return self.mu_deviations[:, None] - self.sigma_deviations
 
-    def shifted(self, sigma_shift: np.ndarray, mu_shift: float = 0.0) -> Estimate:
+    def shifted(self, sigma_shift: np.ndarray, mu_shift: float = 0.0) -> SigmaEstimate:
         """Add one more way to be off."""
         return self._replace(
             mu_deviations=np.append(self.mu_deviations, mu_shift),
             sigma_deviations=np.vstack([self.sigma_deviations, sigma_shift]),
         )
 
-    def widened(self, sigma_shift: np.ndarray) -> Estimate:
+    def widened(self, sigma_shift: np.ndarray) -> SigmaEstimate:
         """Add an error of which we know the size, but not how it divides between Re and Im Sigma."""
         return self.shifted(sigma_shift).shifted(1j * sigma_shift)
 
-    def with_mu_error(self, mu_error: float, poles: Poles, iw: np.ndarray) -> Estimate:
+    def with_mu_error(self, mu_error: float, poles: Poles, iw: np.ndarray) -> SigmaEstimate:
         """Add the part of `mu_error` that the rows lack. The poles of Sigma move against mu, as in the atom."""
         shift = float(np.sqrt(max(mu_error**2 - np.sum(self.mu_deviations**2), 0)))
         return self.shifted(poles(iw + shift) - poles(iw), shift)
@@ -63,23 +93,30 @@ def complex_error(deviations: np.ndarray) -> np.ndarray:
     return np.linalg.norm(deviations.real, axis=0) + 1j * np.linalg.norm(deviations.imag, axis=0)
 
 
-def occupation(equations: Equations, zeta: np.ndarray, deviations: np.ndarray) -> dict[str, Data]:
+def occupation(equations: Equations, zeta: np.ndarray, deviations: np.ndarray) -> Arrays:
     """Return the arrays with which n_k = Re sum_j weights_j / (zeta_j - eps_k), and its largest error."""
     slopes = -equations.rule[:, None] / (zeta[:, None] - equations.zone.energies) ** 2
     error = np.linalg.norm((deviations @ slopes).real, axis=0).max() + ROUNDING
     return {
-        "occupation/zeta": Data(zeta, 1),
-        "occupation/weights": Data(equations.rule, 1),
-        "n_k_error": Data(np.array(error)),
+        "occupation/zeta": zeta,
+        "occupation/weights": equations.rule,
+        "n_k_error": np.array(error),
     }
 
 
-def propagators(equations: Equations, estimate: Estimate, tau: np.ndarray, g_tau: np.ndarray) -> dict[str, Data]:
-    """Return the arrays on the Matsubara axis and in time. `g_tau` holds the solver's last data and their noise."""
+def occupation_from(arrays: Arrays, energies: np.ndarray) -> np.ndarray:
+    """Return n_k at these band energies, from the arrays of `occupation`."""
+    poles = zip(arrays["occupation/zeta"], arrays["occupation/weights"], strict=True)
+    return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))
+
+
+def propagators(equations: Equations, estimate: SigmaEstimate, tau: np.ndarray, g_tau: GreenInTime) -> Arrays:
+    """Return the arrays on the Matsubara axis and in time. The Weiss field follows from Eq. (20) of the paper."""
     iw, count = reported_frequencies(equations), len(equations.grid.iw)
-    on_grid, stored, to_time = slice(count), slice(count, None), equations.grid.to_time(tau)
+    on_grid, stored = slice(count), slice(count, None)
+    to_time = equations.grid.to_time(tau)
     zeta = iw + estimate.mu - estimate.sigma
-    (green,), (green_squared,) = hilbert(zeta, equations.zone.energies, equations.zone.weights[:1])
+    (green,), (green_squared,) = hilbert(zeta, equations.zone.energies, equations.zone.density[None])
     green_deviations = -green_squared * estimate.zeta_deviations
     weiss = 1 / (1 / green + estimate.sigma)
     weiss_deviations = weiss**2 * (green_deviations / green**2 - estimate.sigma_deviations)
@@ -87,35 +124,35 @@ def propagators(equations: Equations, estimate: Estimate, tau: np.ndarray, g_tau
     def in_time(values: np.ndarray) -> np.ndarray:
         return (values[..., on_grid] @ to_time.T).real
 
-    arrays = {"omega": Data(iw[stored].imag, 1), "tau": Data(tau, -1)}
-    for name, values, deviations, power in (
-        ("sigma", estimate.sigma, estimate.sigma_deviations, 1),
-        ("green", green, green_deviations, -1),
-        ("weiss", weiss, weiss_deviations, -1),
+    arrays = {"omega": iw[stored].imag, "tau": tau}
+    for name, values, deviations in (
+        ("sigma", estimate.sigma, estimate.sigma_deviations),
+        ("green", green, green_deviations),
+        ("weiss", weiss, weiss_deviations),
     ):
-        arrays[name] = Data(values[stored], power)
+        arrays[name] = values[stored]
         error = complex_error(deviations[:, stored]) + (1 + 1j) * ROUNDING * abs(values[stored])
-        arrays[f"{name}_error"] = Data(error, power)
+        arrays[f"{name}_error"] = error
     data, noise = g_tau
     # The data belong to one time step and one iteration, so their distance from the solution counts too.
     data_error = np.linalg.norm([data - in_time(green), *in_time(green_deviations)], axis=0)
     return arrays | {
-        "green_tau": Data(data),
-        "green_tau_noise": Data(noise),
-        "green_tau_error": Data(np.maximum(data_error, noise)),
-        "weiss_tau": Data(in_time(weiss)),
-        "weiss_tau_error": Data(np.linalg.norm(in_time(weiss_deviations), axis=0) + ROUNDING),
+        "green_tau": data,
+        "green_tau_noise": noise,
+        "green_tau_error": np.maximum(data_error, noise),
+        "weiss_tau": in_time(weiss),
+        "weiss_tau_error": np.linalg.norm(in_time(weiss_deviations), axis=0) + ROUNDING,
     }
 
 
-def pole_arrays(impurity: Impurity, sigma: SelfEnergy) -> dict[str, Data]:
-    arrays = {"poles/sigma/hartree": Data(np.array(sigma.hartree), 1)}
-    for name, poles, power in (
-        ("green", sigma.green(impurity), 0),
-        ("weiss", dressed_level(-impurity.mu, impurity.bath), 0),
-        ("sigma", sigma.poles, 2),
-        ("bath", impurity.bath, 2),
+def pole_arrays(impurity: Impurity, sigma: SelfEnergy) -> Arrays:
+    arrays = {"poles/sigma/hartree": np.array(sigma.hartree)}
+    for name, poles in (
+        ("green", sigma.green(impurity)),
+        ("weiss", dressed_level(-impurity.mu, impurity.bath)),
+        ("sigma", sigma.poles),
+        ("bath", impurity.bath),
     ):
-        arrays[f"poles/{name}/energies"] = Data(poles.energies, 1)
-        arrays[f"poles/{name}/weights"] = Data(poles.weights, power)
+        arrays[f"poles/{name}/energies"] = poles.energies
+        arrays[f"poles/{name}/weights"] = poles.weights
     return arrays

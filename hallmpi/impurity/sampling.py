@@ -1,0 +1,128 @@
+"""The Hirsch-Fye kernels: which one to use for an impurity, and how often it stabilises and measures."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.linear_portable import EXTRA_COLUMNS
+from ..machine.simd import instruction_set
+from ..monte_carlo.chains import BUNDLE, Chains
+from .anderson import Impurity, Poles, dressed_level
+
+KERNELS = ("linear", "dense")
+MAX_POLES = 16  # of the Weiss field; the arrays of the linear kernel hold no more
+
+# Stability.
+SEGMENT_EXPONENT = 16.0  # a segment may stretch G by e^16 between rebuilds, which leaves it good to about 1e-7
+DRIFT_LIMIT = 1e-5  # of G between rebuilds; a hundred times what a segment should leave
+GLOBAL_MOVES_ABOVE = 6  # U / T beyond which single flips are slow to cross between the atom's states
+
+# The rhythm of a block of sweeps.
+BLOCK_SECONDS = 2.0  # a job can stop only between blocks
+ANY_BLOCK = 2**30  # sweeps, for a block that has no limit
+SHORTEST_INTERVAL = 2  # sweeps between measurements; successive sweeps say nearly the same
+DENSE_INTERVAL_DIVISOR = 32  # the dense kernel measures every L / 32 sweeps
+DENSE_CYCLES = 16  # measurements per block, whose one rebuild costs about five sweeps
+LINEAR_BLOCK = 4  # sweeps that are worth loading the chains into the vector lanes for
+
+# Nanoseconds per sweep of one chain, with its share of the measurements, for L slices and M poles.
+DENSE_UPDATES = 0.04  # times L^3, in dgemm
+DENSE_ROWS = 2.0  # times L^2, outside it
+DENSE_PROPOSALS = 300.0  # times L
+LINEAR_PROPOSALS = 8  # times L
+LINEAR_UPDATES = 0.85  # times L M^2
+LINEAR_JOIN = 4.0  # times M^3, for each segment
+LINEAR_FIRST_JOIN_SAVING = 2.8  # times M^3, since a lone segment is joined to nothing
+LINEAR_OVERHEAD = 150
+
+
+@functools.cache
+def compiled(kernel: str) -> Callable[..., float]:
+    """Load a kernel on first use; the dense one brings in SciPy, which most ranks never need."""
+    name = "dense" if kernel == "dense" else f"linear_{instruction_set()}"
+    return importlib.import_module(f"hallmpi._kernels.{name}").sample
+
+
+def sweep_cost(kernel: str, slices: int, poles: int, segments: int) -> float:
+    """Model the nanoseconds of one sweep of one chain.
+
+    Choices that change the numbers rest on this model and never on a clock, so that runs repeat.
+    """
+    if kernel == "dense":
+        return DENSE_UPDATES * slices**3 + DENSE_ROWS * slices**2 + DENSE_PROPOSALS * slices
+    flips = slices * (LINEAR_PROPOSALS + LINEAR_UPDATES * poles**2)
+    joins = (LINEAR_JOIN * segments - LINEAR_FIRST_JOIN_SAVING) * poles**3
+    return flips + joins + LINEAR_OVERHEAD
+
+
+def _coupling(beta: float, U: float, slices: int) -> float:
+    """Return Hirsch's lambda, with cosh(lambda) = exp(dtau U / 2), in a form that keeps its digits at small dtau U."""
+    return float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2)))
+
+
+def _segments(impurity: Impurity, weiss: Poles, slices: int) -> int:
+    """Return how often per sweep G is rebuilt, from the energy spread that stretches it."""
+    spread = max(weiss.energies.max(), 0) - min(weiss.energies.min(), 0) + impurity.U / 2
+    return int(min(np.ceil(impurity.beta * spread / SEGMENT_EXPONENT), slices))
+
+
+def _rhythm(kernel: str, slices: int, poles: int, longest_block: int) -> tuple[int, int]:
+    """Return the sweeps between measurements, and the measurements per block."""
+    # A linear measurement costs about L / 4M sweeps, so this gives it a third of the time.
+    worthwhile = slices // (DENSE_INTERVAL_DIVISOR if kernel == "dense" else 2 * poles)
+    interval = min(max(SHORTEST_INTERVAL, worthwhile), longest_block)
+    cycles = DENSE_CYCLES if kernel == "dense" else LINEAR_BLOCK // interval
+    return interval, max(1, min(cycles, longest_block // interval))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The Sampler of an impurity. A block is `cycles` times `interval` sweeps and one measurement."""
+
+    kernel: str
+    slices: int
+    weiss: Poles
+    beta: float
+    coupling: float
+    segments: int
+    cycles: int
+    interval: int
+    global_moves: bool
+
+    @classmethod
+    def plan(cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = ANY_BLOCK) -> Sampling:
+        beta, U = impurity.beta, impurity.U
+        # The field couples to n_up - n_down, which leaves U / 2 to the level.
+        weiss = dressed_level(U / 2 - impurity.mu, impurity.bath)
+        poles = len(weiss.energies)
+        segments = _segments(impurity, weiss, slices)
+        if kernel == "auto":
+            kernel = min(KERNELS, key=lambda name: sweep_cost(name, slices, poles, segments))
+        affordable = 1e9 * BLOCK_SECONDS / (BUNDLE * sweep_cost(kernel, slices, poles, segments))
+        interval, cycles = _rhythm(kernel, slices, poles, max(1, min(longest_block, int(affordable))))
+        global_moves = beta * U > GLOBAL_MOVES_ABOVE
+        return cls(kernel, slices, weiss, beta, _coupling(beta, U, slices), segments, cycles, interval, global_moves)
+
+    @property
+    def block(self) -> int:
+        return self.cycles * self.interval
+
+    @property
+    def cost(self) -> float:
+        return sweep_cost(self.kernel, self.slices, len(self.weiss.energies), self.segments)
+
+    @property
+    def sums_per_chain(self) -> int:
+        """cython_ext/sampling.pxi lays them out."""
+        return self.slices + EXTRA_COLUMNS
+
+    def sample(self, chains: Chains, blocks: int, measure: bool) -> float:
+        return compiled(self.kernel)(
+            chains.fields, chains.random, chains.sums, self.weiss.energies, self.weiss.weights, self.beta,
+            self.coupling, self.segments, blocks, self.cycles, self.interval, self.global_moves, measure,
+        )  # fmt: skip

@@ -1,0 +1,158 @@
+"""The self-consistency on one bath after another, until two agree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .... import limits
+from ....impurity import exact
+from ....model.point import Context
+from ....model.result import OK, PRECISION_LOST, RUNNING, Result, error_scale
+from ....parsing.keys import Options, key, whole
+from ...observables import Observables, result_of
+from .. import error_model
+from ..equations import MU, Equations
+from ..gap import starting_point
+from ..history import Iteration, as_arrays
+from ..lattice_error import hall_precision, lattice_error
+from ..solver import DmftOptions
+from .diagonalised_sigma import propagator_arrays
+from .ladder_state import CHECKPOINT, LadderState, Rung
+
+RESOLVED_COMPRESSIBILITY = 2e-4  # the dn/dmu above which this solver finds mu by itself
+# Bath sites. The ladder starts one short of FEWEST_SITES, which gives that bath its error.
+FEWEST_SITES = 4
+USUAL_SITES, AGREEMENT = 5, 3e-6  # it goes on to so many, which are cheap, unless smaller baths agree this well
+EXPECTED_RUNGS = 4  # for the progress
+# An iteration has settled when what its step changes is small beside the difference between two baths.
+HALL_TOLERANCE = 1e-6
+OTHER_TOLERANCES, STEP_TOLERANCE = 10, 30  # times that
+
+
+@dataclass(frozen=True)
+class EdOptions(Options):
+    table = "dmft"
+
+    bath_sites: int | None = key(None, whole(2, limits.BATH_SITES))
+
+
+class Ladder:
+    """Each decision depends on the state alone, so a resumed run repeats an unbroken one."""
+
+    def __init__(self, equations: Equations, coarser: Equations, context: Context) -> None:
+        self.equations, self.coarser, self.context = equations, coarser, context
+        self.options = equations.point.options[DmftOptions]
+        self.fixed_sites = equations.point.options[EdOptions].bath_sites
+        self.state = CHECKPOINT.unpack(context.state) if context.state else self._start()
+        self.status = RUNNING
+
+    def _start(self) -> LadderState:
+        guide, held = starting_point(self.equations, RESOLVED_COMPRESSIBILITY)
+        sites = (self.fixed_sites or FEWEST_SITES) - 1
+        bath = self.equations.fitter.fit(self.equations.hybridisation(guide.newton.x), sites)
+        return LadderState(guide.newton, bath, held)
+
+    def run(self) -> Result:
+        while (sites := self._next_bath()) is not None:
+            self.context.pulse(self.result, len(self.state.rungs) / EXPECTED_RUNGS)
+            self._iterate(sites)
+        return self.result()
+
+    @property
+    def _sites(self) -> int:
+        return len(self.state.bath.energies)
+
+    def _next_bath(self) -> int | None:
+        """Return the bath size of the next iteration, or set the final status and return None."""
+        state, sites = self.state, self._sites
+        if not any(rung.bath_sites == sites for rung in state.rungs):
+            if sum(iteration.level == sites for iteration in state.history) < self.options.max_iterations:
+                return sites
+            self.status = "not converged within max_iterations"
+            return None
+        if len(state.rungs) == 1:
+            return sites + 1
+
+        hall_error = Observables.of(self._errors()).hall
+        relative_error = hall_error / error_scale(state.history[-1].hall)
+        wanted = min(self.options.target, AGREEMENT if sites < USUAL_SITES else np.inf)
+        if relative_error > wanted and sites < limits.BATH_SITES and not self.fixed_sites:
+            return sites + 1
+
+        if relative_error <= self.options.target:
+            self.status = OK
+        elif hall_precision(self.equations, state.zeta) > hall_error / 2:
+            self.status = PRECISION_LOST
+        else:
+            self.status = "temperature too low for the bath"
+        return None
+
+    def _iterate(self, sites: int) -> None:
+        state, equations, fitter = self.state, self.equations, self.equations.fitter
+        hybridisation = equations.hybridisation(state.newton.x)
+        if sites == self._sites:
+            state.bath = fitter.refine(hybridisation, state.bath)
+        else:
+            state.bath = fitter.fit(hybridisation, sites)
+            state.newton = state.newton.restarted()
+
+        impurity = equations.impurity(state.newton.x[MU], state.bath)
+        solution = exact.solve(impurity, equations.grid)
+        evaluation = equations.evaluate(state.newton.x, impurity, solution)
+        step, _ = state.newton.step(evaluation)
+        state.mu, state.g_tau, state.zeta = impurity.mu, solution.g_tau, evaluation.zeta
+        state.unsettled = state.newton.response @ step
+
+        observables = evaluation.observables + state.unsettled
+        settled = self._has_settled(step, Observables.of(observables).hall)
+        state.history.append(
+            Iteration(
+                *observables,
+                iteration=len(state.history) + 1,
+                level=sites,
+                step=float(np.linalg.norm(step)),
+                largest_im_sigma=equations.sigma(impurity.mu, evaluation.zeta).imag.max(),
+                settled=settled,
+            )
+        )
+        if settled:
+            state.rungs.append(Rung(*observables, bath_sites=sites, misfit=fitter.misfit(state.bath, hybridisation)))
+        state.newton.move_to(state.newton.x + step)
+
+    def _has_settled(self, step: np.ndarray, hall: float) -> bool:
+        energy_scale = 1 + self.equations.point.T
+        tolerances = Observables(
+            hall=error_scale(hall),
+            mu=OTHER_TOLERANCES * energy_scale,
+            kinetic_energy=OTHER_TOLERANCES,
+            double_occupancy=OTHER_TOLERANCES,
+        )
+        is_short = np.linalg.norm(step) < STEP_TOLERANCE * HALL_TOLERANCE * energy_scale
+        return bool(is_short and np.all(np.abs(self.state.unsettled) < HALL_TOLERANCE * tolerances.vector))
+
+    def _errors(self) -> np.ndarray:
+        """Return those of the last iteration's Observables; NaN until a smaller bath has converged."""
+        state, values = self.state, self.state.history[-1].vector
+        smaller = [rung for rung in state.rungs if rung.bath_sites < self._sites]
+        if not smaller:
+            return np.full(len(values), np.nan)
+        lattice = lattice_error(self.equations, self.coarser, state.zeta, state.held)
+        bath = error_model.diagonalised_bath(values - smaller[-1].vector, state.rungs[-1].misfit)
+        return lattice + abs(state.unsettled) + bath
+
+    def result(self) -> Result:
+        """The best answer so far, with the state to go on from."""
+        state, answer = self.state, Result()
+        if state.history:
+            answer = result_of(state.history[-1].vector, self._errors())
+            arrays = {
+                **propagator_arrays(self.equations, state, answer.mu_error),
+                **as_arrays("history", Iteration, state.history),
+                **as_arrays("levels", Rung, state.rungs),
+                "bath_sites": np.array(self._sites),
+                "mu_is_held": np.array(state.held.mu_error > 0),
+            }
+            answer = replace(answer, arrays=arrays)
+        return replace(answer, iterations=len(state.history), status=self.status, state=CHECKPOINT.pack(state))

@@ -1,0 +1,217 @@
+"""The self-consistency at one number of slices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....impurity import estimator
+from ....impurity.anderson import Impurity, Poles
+from ....impurity.bath_fit import split
+from ....impurity.estimator import Diagnostics
+from ....impurity.pole_fit import PoleFitter, SelfEnergy
+from ....impurity.sampling import ANY_BLOCK, DRIFT_LIMIT, MAX_POLES, Sampling
+from ....model.result import error_scale
+from ....monte_carlo.chains import Chains, seed_for
+from ....monte_carlo.stint import Stint
+from ...observables import Observables
+from .. import error_model
+from ..equations import MU, Equations, Evaluation
+from ..history import Iteration
+from ..newton import Newton
+from ..propagators import GreenInTime
+from .averages import Average, SigmaAverage, left_of
+from .hirsch_fye_options import HirschFyeOptions
+
+# The bath grows until its misfit is below both of these, since each site costs time.
+WARM_MISFIT, COLD = 2e-4, 0.3  # below this T, the misfit may grow as 1 / T
+BATH_SHARE = 0.2  # of the target
+WORTHWHILE = 2  # by this factor a further site must lower the misfit
+# The warm-up of an iteration.
+WARM_UP_TIMES, LONGEST_WARM_UP = 3, 2000  # in autocorrelation times, and in sweeps
+FIRST_AUTOCORRELATION, U_BY_T_PER_SWEEP = 4, 8  # before it is measured, the time is guessed as 4 + (U / T) / 8
+# Its shortest length, when the sweeps are ours to choose.
+FEWEST_MEASUREMENTS = 10  # per chain, so that its mean is about Gaussian
+FEWEST_WARM_UPS = 2  # so that most of the time goes to measuring
+FEWEST_FIXED_BLOCKS = 2  # with fixed sweeps, blocks are kept short, since the sweeps are rounded up to whole ones
+# An iteration has settled when its step is no longer than the noise of its two ends explains. After that, only a
+# step beyond the linear regime starts the average anew: dropping outliers would bias it.
+SETTLED_NOISES = 4
+FIRST_SLACK, LINEAR_REGIME = 1e-4, 1e-2
+SEGMENTS_PER_EXTRA = 3  # after a drift there are a third more segments, and at least one
+
+
+class Move(NamedTuple):
+    """Newton's step from an evaluation of so many sweeps. `noise` has each chain's part in it."""
+
+    evaluation: Evaluation
+    sweeps: int
+    step: np.ndarray
+    noise: np.ndarray
+
+
+@dataclass
+class Level:
+    slices: int
+    newton: Newton
+    bath: Poles
+    sigma_guess: np.ndarray
+    stint: Stint
+    average: Average
+    sigma_average: SigmaAverage = field(default_factory=SigmaAverage)
+    history: list[Iteration] = field(default_factory=list)
+    longest_block: int = ANY_BLOCK
+    extra_segments: int = 0
+    misfit: float = 0.0
+    # Of the last iteration.
+    sampled_mu: float = 0.0
+    sampled_bath: Poles = field(default_factory=Poles.none)
+    fitted_sigma: SelfEnergy = field(default_factory=lambda: SelfEnergy(0.0, Poles.none()))
+    g_tau: GreenInTime = field(default_factory=lambda: GreenInTime(np.zeros(0), np.zeros(0)))
+    zeta: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    @classmethod
+    def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
+        point, options = equations.point, equations.point.options[HirschFyeOptions]
+        seed = seed_for(options.seed, point.U, point.n, point.T, slices)
+        stint = Stint.idle(Chains.start(options.chains, slices, seed, options.start))
+        level = cls(slices, newton.restarted(), bath, sigma, stint, Average.empty(newton.x, options.chains))
+        if options.sweeps:
+            level.longest_block = max(1, options.sweeps // options.chains // FEWEST_FIXED_BLOCKS)
+        return level
+
+    def finer(self, equations: Equations) -> Level:
+        """Return a level with twice the slices, which starts from where this one is."""
+        return Level.start(equations, 2 * self.slices, self.newton, self.bath, self.sigma_guess)
+
+    def impurity(self, equations: Equations) -> Impurity:
+        return equations.impurity(self.newton.x[MU], self.bath)
+
+    def sampling(self, equations: Equations) -> Sampling:
+        kernel = equations.point.options[HirschFyeOptions].kernel
+        plan = Sampling.plan(self.impurity(equations), self.slices, kernel, self.longest_block)
+        return replace(plan, segments=min(plan.segments + self.extra_segments, self.slices))
+
+    def _misfit_tolerance(self, equations: Equations) -> float:
+        point = equations.point
+        hall = Observables.of(self.average.observables).hall
+        allowed_error = BATH_SHARE * point.options[HirschFyeOptions].target * error_scale(hall)
+        return min(WARM_MISFIT * max(1, COLD / point.T), allowed_error / error_model.SAMPLED_BATH_HALL)
+
+    def fit_bath(self, equations: Equations) -> None:
+        """Fit the hybridisation, adding bath sites while they help and the misfit matters."""
+        fitter, hybridisation = equations.fitter, equations.hybridisation(self.newton.x)
+        tolerance = self._misfit_tolerance(equations)
+        self.bath = fitter.refine(hybridisation, self.bath)
+        self.misfit = fitter.misfit(self.bath, hybridisation)
+        while self.misfit > tolerance and len(self.bath.energies) + 1 < MAX_POLES:
+            larger = fitter.fit(hybridisation, len(self.bath.energies) + 1)
+            misfit = fitter.misfit(larger, hybridisation)
+            if not misfit < self.misfit / WORTHWHILE:
+                break
+            self.bath, self.misfit = larger, misfit
+
+    def _warm_up_sweeps(self, equations: Equations) -> float:
+        guess = FIRST_AUTOCORRELATION + equations.point.U / equations.point.T / U_BY_T_PER_SWEEP
+        return min(WARM_UP_TIMES * (self.diagnostics.autocorrelation if self.history else guess), LONGEST_WARM_UP)
+
+    def schedule(self, equations: Equations, sweeps: float) -> int:
+        """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
+        sampling, options = self.sampling(equations), equations.point.options[HirschFyeOptions]
+        warm_up = int(np.ceil(self._warm_up_sweeps(equations) / sampling.block))
+        blocks = int(np.ceil(sweeps / options.chains / sampling.block))
+        if not options.sweeps:
+            blocks = max(blocks, int(np.ceil(FEWEST_MEASUREMENTS / sampling.cycles)), FEWEST_WARM_UPS * warm_up)
+        self.stint = Stint.fresh(self.stint.chains, warm_up, blocks, sampling.sums_per_chain)
+        return (warm_up + blocks) * sampling.block * options.chains
+
+    def absorb(self, equations: Equations, fitter: PoleFitter, sigma_response: np.ndarray, iteration: int) -> None:
+        """Take in the finished stint, and move mu and the Weiss field to the best estimate of the fixed point."""
+        sampling = self.sampling(equations)
+        evaluation = self._measure(equations, sampling, fitter)
+        sweeps = self.stint.blocks * sampling.block * len(self.stint.chains)
+        move = Move(evaluation, sweeps, *self.newton.step(evaluation))
+        estimate = self._fixed_point(equations, sampling, move)
+
+        has_drifted = not self.diagnostics.drift < DRIFT_LIMIT
+        if has_drifted:
+            self.extra_segments += max(1, sampling.segments // SEGMENTS_PER_EXTRA)
+        self._average(estimate, is_usable=not has_drifted and self._has_settled(move, estimate))
+        self._average_sigma(equations, move, sigma_response)
+        self._record(equations, iteration, move, estimate)
+
+        self.newton.move_to(self.average.x)
+        self.fit_bath(equations)
+        self.stint = Stint.idle(self.stint.chains)
+
+    def _measure(self, equations: Equations, sampling: Sampling, fitter: PoleFitter) -> Evaluation:
+        """Put the sampled G into the equations, and keep what it says."""
+        impurity, iw = self.impurity(equations), equations.grid.iw
+        expected_green = 1 / (iw + impurity.mu - impurity.bath(iw) - self.sigma_guess)
+        solution, self.fitted_sigma = estimator.solution(impurity, sampling, self.stint, fitter, expected_green)
+        evaluation = equations.evaluate(self.newton.x, impurity, solution)
+        self.diagnostics = estimator.diagnostics(sampling, self.stint)
+        self.sampled_mu, self.sampled_bath = impurity.mu, impurity.bath
+        self.g_tau = GreenInTime(solution.g_tau, solution.g_tau_error)
+        self.zeta = evaluation.zeta
+        self.sigma_guess = equations.sigma(impurity.mu, evaluation.zeta)
+        return evaluation
+
+    def _fixed_point(self, equations: Equations, sampling: Sampling, move: Move) -> Average:
+        """Return this iteration's own estimate: the Observables and their noise, carried along Newton's step."""
+        evaluation, response = move.evaluation, self.newton.response
+        correction = response @ move.step
+        rare_fields = error_model.rare_fields(equations.point, Observables.of(evaluation.observables).hall)
+        return Average(
+            count=1,
+            sweeps=float(move.sweeps),
+            x=self.newton.x + move.step,
+            x_noise=float(np.linalg.norm(move.noise)),
+            observables=evaluation.observables + correction,
+            noise=evaluation.observable_noise + move.noise @ response.T,
+            correction=correction,
+            unseen=sampling.interval * rare_fields,
+            scatter=np.zeros_like(correction),
+        )
+
+    def _has_settled(self, move: Move, estimate: Average) -> bool:
+        noise = np.hypot(estimate.x_noise, self.average.x_noise)
+        explained = SETTLED_NOISES * noise + (LINEAR_REGIME if self.average.count else FIRST_SLACK)
+        return bool(np.linalg.norm(move.step) < min(explained, self.newton.radius))
+
+    def _average(self, estimate: Average, is_usable: bool) -> None:
+        if not is_usable:
+            self.average = replace(estimate, count=0)
+        elif self.average.count:
+            self.average = self.average + estimate
+        else:
+            self.average = estimate
+
+    def _average_sigma(self, equations: Equations, move: Move, sigma_response: np.ndarray) -> None:
+        """Average mu and Sigma over the same iterations as the Observables, and with the same correction."""
+        evaluation = move.evaluation
+        correction = sigma_response @ move.step
+        mean = equations.mu_and_sigma(self.newton.x[MU], evaluation.zeta) + correction
+        # The noise reaches Sigma = i omega + mu - zeta through Newton's step, and directly. mu has no direct part.
+        direct = np.pad(split(evaluation.zeta_noise.T).T, ((0, 0), (1, 0)))
+        noise = move.noise @ sigma_response.T - direct
+        deviations = np.vstack([noise, left_of(correction, self.average.count > 0)])
+        latest = SigmaAverage(float(move.sweeps), mean, deviations.T @ deviations)
+        self.sigma_average = self.sigma_average + latest if self.average.count > 1 else latest
+
+    def _record(self, equations: Equations, iteration: int, move: Move, estimate: Average) -> None:
+        self.history.append(
+            Iteration(
+                *estimate.observables,
+                iteration=iteration,
+                level=self.slices,
+                sweeps=move.sweeps,
+                hall_error=Observables.of(estimate.error).hall,
+                step=float(np.linalg.norm(move.step)),
+                largest_im_sigma=self.fitted_sigma(equations.grid.iw).imag.max(),
+                settled=self.average.count,
+            )
+        )

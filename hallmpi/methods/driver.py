@@ -1,0 +1,105 @@
+"""Asking a point's method, in the user's units. Methods work in units of the largest hopping; this module converts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..machine.mpi import Team
+from ..model.columns import NUMBERS
+from ..model.point import Context, Point
+from ..model.result import OK, Result
+from ..model.units import Unit
+from . import named
+from .cost import Cost
+from .method import Method, Rows
+
+WITH_ENERGY = [column for column in NUMBERS if column.unit.power]
+
+
+class Conversion(NamedTuple):
+    """Energies are multiplied by `scale`. Positions on the energy axis are also shifted, before and after that."""
+
+    scale: float
+    before: float = 0.0
+    after: float = 0.0
+
+    @classmethod
+    def to_user(cls, point: Point) -> Conversion:
+        return cls(point.band.scale, after=point.band.on_site)
+
+    @classmethod
+    def to_reduced(cls, point: Point) -> Conversion:
+        return cls(1 / point.band.scale, before=-point.band.on_site)
+
+    def of(self, value: Any, unit: Unit) -> Any:
+        if unit.is_position:
+            return (value + self.before) * self.scale + self.after
+        return value * self.scale**unit.power if unit.power else value
+
+    def of_result(self, result: Result, method: Method) -> Result:
+        numbers = {column.name: self.of(getattr(result, column.name), column.unit) for column in WITH_ENERGY}
+        arrays = {name: np.asarray(self.of(values, method.unit_of(name))) for name, values in result.arrays.items()}
+        return replace(result, arrays=arrays, **numbers)
+
+
+def objection(point: Point) -> str | None:
+    return named(point.method).objection(point.reduced())
+
+
+def warning(point: Point) -> str:
+    return named(point.method).warning(point.reduced())
+
+
+def warnings(points: Iterable[Point]) -> list[str]:
+    return list(dict.fromkeys(f"{point.method}: {text}" for point in points if (text := warning(point))))
+
+
+def cost(point: Point) -> Cost:
+    return named(point.method).cost(point.reduced())
+
+
+def zone_cost(point: Point) -> Cost:
+    return named(point.method).zone_cost(point.reduced())
+
+
+def solve(point: Point, context: Context) -> Result:
+    """Compute one point. Numerical trouble ends up in the result's status."""
+    method, reduced, to_user = named(point.method), point.reduced(), Conversion.to_user(point)
+
+    def pulse(snapshot: Callable[[], Result], done: float) -> None:
+        context.pulse(lambda: to_user.of_result(snapshot(), method), done)
+
+    try:
+        with np.errstate(all="ignore"):
+            result = method.solve(reduced, replace(context, pulse=pulse))
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        return Result(status=f"failed: {error}")
+    if result.status == OK and not np.isfinite(result.hall):
+        result = replace(result, status="failed: the Hall coefficient is not finite")
+    return to_user.of_result(replace(result, warning=method.warning(reduced)), method)
+
+
+def with_density_of_states(point: Point, result: Result, team: Team) -> Result:
+    """Add its arrays, if the method has one and the point has converged."""
+    method = named(point.method)
+    if not (method.has_density_of_states and result.status == OK):
+        return result
+    arrays = method.density_of_states(point.reduced(), Conversion.to_reduced(point).of_result(result, method), team)
+    return replace(
+        result, arrays=result.arrays | Conversion.to_user(point).of_result(Result(arrays=arrays), method).arrays
+    )
+
+
+def on_mesh(point: Point, result: Result, mesh: int, team: Team) -> dict[str, Rows]:
+    """Return functions that give k-resolved quantities on rows of the mesh. Only this call is collective."""
+    method, to_user = named(point.method), Conversion.to_user(point)
+    functions = method.on_mesh(point.reduced(), Conversion.to_reduced(point).of_result(result, method), mesh, team)
+
+    def converted(name: str) -> Rows:
+        return lambda rows: to_user.of(functions[name](rows), method.k_resolved[name].unit)
+
+    return {name: converted(name) for name in method.k_resolved}

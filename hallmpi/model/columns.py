@@ -1,0 +1,103 @@
+"""The columns of a result. A line here reaches the file, the CSV, the table of `show` and the Python API.
+
+The names are released, and never change. A column that is added must be declared `is_late`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
+
+from .units import CM3_PER_COULOMB, ENERGY, HALL, KELVIN, NUMBER, POSITION, Unit
+
+if TYPE_CHECKING:
+    from .entry import Settings
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str = ""
+    unit: Unit = NUMBER
+    kind: type = float  # int for a count, str for words
+    heading: str = ""  # in the table of `show`, which leaves out a column that has none
+    digits: int = 7  # the most that the table shows
+    magnified: float = 1.0  # the table shows the value times this, as its heading says
+    is_late: bool = False  # whether a release lacked it; where a file does, it reads as empty
+    # A column in the laboratory's unit is the column `source`, times the `scale` of the row's settings.
+    source: str = ""
+    scale: Callable[[Settings], float] = lambda settings: math.nan
+
+    @property
+    def error_name(self) -> str:
+        """hall has hall_error, and hall_cm3_per_C has hall_error_cm3_per_C."""
+        stem = self.source or self.name
+        return self.name.replace(stem, f"{stem}_error", 1)
+
+    @property
+    def empty(self) -> Any:
+        return "" if self.kind is str else math.nan
+
+
+def column(unit: Unit = NUMBER, *, default: Any = None, **traits: Any) -> Any:
+    """Declare a field as a column, with the `traits` of Column. A late one leaves the released positions alone."""
+    declared = Column(unit=unit, **traits)
+    return field(
+        default=declared.empty if default is None else default,
+        kw_only=declared.is_late,
+        metadata={"column": declared},
+    )
+
+
+def _bulk_scale(settings: Settings) -> float:
+    return settings.bulk_scale
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """What a method computes. NaN marks a number that does not apply."""
+
+    hall: float = column(HALL, heading="hall")
+    hall_error: float = column(HALL)
+    mu: float = column(POSITION, heading="mu", digits=6)
+    mu_error: float = column(ENERGY)
+    kinetic_energy: float = column(ENERGY)
+    kinetic_energy_error: float = column(ENERGY)
+    double_occupancy: float = column(heading="double occ.", digits=5)
+    double_occupancy_error: float = column()
+    iterations: float = column(kind=int)
+    sweeps: float = column(kind=int)
+    mesh: float = column(kind=int)
+    sigma_mesh: float = column(kind=int)
+
+
+@dataclass(frozen=True)
+class LaboratoryNumbers:
+    """The same in the laboratory's units, where the input gives the scales."""
+
+    hall_cm3_per_C: float = column(
+        CM3_PER_COULOMB, source="hall", scale=_bulk_scale, heading="R_H/(1e-4 cm³/C)", magnified=1e4, digits=5
+    )
+    hall_error_cm3_per_C: float = column(CM3_PER_COULOMB, source="hall_error", scale=_bulk_scale, is_late=True)
+
+
+@dataclass(frozen=True)
+class Words:
+    """What a method says about its numbers."""
+
+    status: str = column(kind=str, default="ok")
+    warning: str = column(kind=str)
+
+
+def _columns_of(group: type) -> tuple[Column, ...]:
+    return tuple(replace(part.metadata["column"], name=part.name) for part in fields(group))
+
+
+NUMBERS, LABORATORY_NUMBERS, WORDS = map(_columns_of, (Numbers, LaboratoryNumbers, Words))
+# These say which point a row is.
+LABELS = (Column("scan", kind=str), Column("method", kind=str))
+COORDINATES = (Column("U", ENERGY, heading="U"), Column("n", heading="n"), Column("T", ENERGY, heading="T"))
+T_KELVIN = Column("T_kelvin", KELVIN)
+
+COLUMNS = {each.name: each for each in (*LABELS, *WORDS, *COORDINATES, *NUMBERS, T_KELVIN, *LABORATORY_NUMBERS)}

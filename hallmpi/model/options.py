@@ -1,0 +1,67 @@
+"""The options that several methods read, and the set of all that a scan has."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from .. import limits
+from ..parsing.input_table import InputTable
+from ..parsing.keys import Options, key, positive, whole
+from .result import DEFAULT_TARGET
+
+Kind = TypeVar("Kind", bound=Options)
+
+
+@dataclass(frozen=True)
+class Numerics(Options):
+    """Overrides of settings that otherwise converge by themselves."""
+
+    table = "numerics"
+
+    mesh: int | None = key(None, whole(4, limits.MESH))
+    sigma_mesh: int | None = key(None, whole(2, limits.SIGMA_MESH))
+    frequencies: int | None = key(None, whole(2, limits.FREQUENCIES))
+
+    def check(self, table: InputTable) -> None:
+        if self.mesh and self.sigma_mesh and self.sigma_mesh > self.mesh:
+            raise table.error("sigma_mesh", self.sigma_mesh, "is the coarse mesh. Keep it at or below `mesh`.")
+
+
+@dataclass(frozen=True)
+class Accuracy(Options):
+    """The base of options that aim at an error."""
+
+    target_error: float | None = key(None, positive("1e-3"))
+
+    @property
+    def target(self) -> float:
+        """The error of `hall` to reach, relative to its `error_scale`."""
+        return self.target_error or DEFAULT_TARGET
+
+
+@dataclass(frozen=True)
+class OptionSet:
+    """At most one of each kind of Options. `options[Kind]` is that one, or else the defaults."""
+
+    members: tuple[Options, ...] = ()
+
+    def __getitem__(self, kind: type[Kind]) -> Kind:
+        for member in self.members:
+            if type(member) is kind:
+                return member
+        return kind()
+
+    @cached_property
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The values by table and key, as an input would have them."""
+        tables: dict[str, dict[str, Any]] = {}
+        for member in self.members:
+            tables.setdefault(member.table, {}).update(asdict(member))
+        return tables
+
+    def value(self, dotted_key: str) -> Any:
+        """Return the value of a key like "dmft.seed"."""
+        table, name = dotted_key.split(".")
+        return self.tables[table][name]

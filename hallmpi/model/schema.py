@@ -1,0 +1,111 @@
+"""Schemas, which say under what names the state of a method is stored in a checkpoint.
+
+A schema pairs each stored name, which is part of the file format, with the field that holds it in memory, which
+is not. It must name every field, so a field that is renamed or added without a word in the schema fails at import.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from .result import Arrays
+
+Kind = TypeVar("Kind")
+
+
+class Schema(Protocol):
+    def pack(self, value: Any, path: str) -> Arrays: ...
+
+    def unpack(self, arrays: Arrays, path: str) -> Any: ...
+
+
+class Single(NamedTuple):
+    """A value that is stored as one array."""
+
+    to_array: Callable[[Any], np.ndarray]
+    from_array: Callable[[np.ndarray], Any]
+
+    def pack(self, value: Any, path: str) -> Arrays:
+        return {path: self.to_array(value)}
+
+    def unpack(self, arrays: Arrays, path: str) -> Any:
+        return self.from_array(arrays[path])
+
+
+ARRAY = Single(np.array, np.array)
+FLOAT = Single(lambda value: np.array(value, np.float64), float)
+INTEGER = Single(lambda value: np.array(value, np.int64), int)
+
+
+def _require_all_fields(kind: Any, named: Sequence[str]) -> None:
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else kind._fields
+    if sorted(fields) != sorted(named):
+        odd = ", ".join(sorted({*fields} ^ {*named}))
+        raise TypeError(f"{kind.__name__} and its schema differ in: {odd}. Mend the schema, but keep its stored names.")
+
+
+def rows(kind: type, *fields: str) -> Single:
+    """A list of records of numbers, stored as a matrix whose columns are these fields."""
+    _require_all_fields(kind, fields)
+
+    def to_array(records: Sequence[Any]) -> np.ndarray:
+        matrix = [[getattr(record, field) for field in fields] for record in records]
+        return np.array(matrix, np.float64).reshape(len(records), len(fields))
+
+    return Single(to_array, lambda matrix: [kind(**dict(zip(fields, row, strict=True))) for row in matrix])
+
+
+def row(kind: type, *fields: str) -> Single:
+    """One record of numbers, stored as a vector."""
+    many = rows(kind, *fields)
+    return Single(lambda record: many.to_array([record]).ravel(), lambda vector: many.from_array(vector[None]).pop())
+
+
+class ListOf(NamedTuple):
+    item: Schema
+
+    def pack(self, values: Sequence[Any], path: str) -> Arrays:
+        arrays = INTEGER.pack(len(values), f"{path}/count")
+        for index, value in enumerate(values):
+            arrays |= self.item.pack(value, f"{path}/{index}")
+        return arrays
+
+    def unpack(self, arrays: Arrays, path: str) -> list[Any]:
+        return [self.item.unpack(arrays, f"{path}/{index}") for index in range(INTEGER.unpack(arrays, f"{path}/count"))]
+
+
+class Part(NamedTuple):
+    """An `optional` part is one that a released format lacks. Its field then takes its default."""
+
+    stored_as: str
+    field: str
+    schema: Schema
+    optional: bool = False
+
+    def below(self, path: str) -> str:
+        return f"{path}/{self.stored_as}" if path else self.stored_as
+
+    def is_left_out(self, arrays: Arrays, path: str) -> bool:
+        return self.optional and not any(f"{name}/".startswith(f"{self.below(path)}/") for name in arrays)
+
+
+class Record(Generic[Kind]):
+    """A dataclass or a named tuple, stored part by part."""
+
+    def __init__(self, kind: type[Kind], *parts: Part) -> None:
+        _require_all_fields(kind, [part.field for part in parts])
+        self.kind, self.parts = kind, parts
+
+    def pack(self, value: Kind, path: str = "") -> Arrays:
+        arrays: Arrays = {}
+        for part in self.parts:
+            arrays |= part.schema.pack(getattr(value, part.field), part.below(path))
+        return arrays
+
+    def unpack(self, arrays: Arrays, path: str = "") -> Kind:
+        stored = [part for part in self.parts if not part.is_left_out(arrays, path)]
+        return self.kind(**{part.field: part.schema.unpack(arrays, part.below(path)) for part in stored})

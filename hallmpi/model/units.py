@@ -1,0 +1,38 @@
+"""The unit of a column or an array, which says how to convert it and how to label it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """The energy unit to the power `power`, unless it has a `label` of its own.
+
+    A position on the energy axis, such as mu, also moves with the on-site energy.
+    """
+
+    power: int = 0
+    is_position: bool = False
+    label: str = ""
+
+    @property
+    def of_error(self) -> Unit:
+        return self._replace(is_position=False)
+
+    def name(self, energy_unit: str, cell_symbol: str = "S") -> str:
+        """`energy_unit` is empty for bare numbers. `cell_symbol` stands for the cell's area or volume."""
+        if self.label:
+            return self.label.format(cell=cell_symbol)
+        if not self.power:
+            return "1"
+        return (energy_unit or "energy") + (f"^{self.power}" if self.power != 1 else "")
+
+
+NUMBER = Unit()
+ENERGY = Unit(1)
+POSITION = Unit(1, is_position=True)
+ENERGY_SQUARED = Unit(2)
+PER_ENERGY = Unit(-1)
+HALL = Unit(label="{cell}/|e|")
+KELVIN = Unit(label="K")
+CM3_PER_COULOMB = Unit(label="cm^3/C")
