@@ -13,6 +13,13 @@ import functools
 import numpy as np
 
 STORED_FREQUENCIES = 256
+# The grids, which together make the rule for n_k good to 1e-10.
+ENERGY_STEP = 0.08  # of the kernels for which the rules are exact
+FREQUENCY_RATIO = 1.18  # between neighbours, once that skips a Matsubara frequency
+HIGHEST_FREQUENCY, FEWEST_FREQUENCIES = 6, 12  # the first is in cut-offs, where a function has reached its tail
+TIMES_PER_UNIT, FEWEST_TIMES = 9, 3  # in half of the interval; the unit is that of the graded coordinate
+RANK_CUT = 1e-14  # singular values below this share of the largest are rounding
+FEWEST_DOUBLINGS = 4  # of T, up to the cut-off; cut-offs are rounded up to a doubling, so that points share grids
 
 
 def fermi(x: np.ndarray, T: float) -> np.ndarray:
@@ -46,10 +53,10 @@ def graded_energies(T: float, cutoff: float, step: float) -> np.ndarray:
 class _Span:
     """Writes functions of x as combinations of the rows of a kernel, with the smallest coefficients."""
 
-    def __init__(self, rows: np.ndarray, cut: float = 1e-14) -> None:
+    def __init__(self, rows: np.ndarray) -> None:
         self.norms = np.linalg.norm(rows, axis=1)
         u, s, v = np.linalg.svd(rows / self.norms[:, None], full_matrices=False)
-        keep = s > cut * s[0]
+        keep = s > RANK_CUT * s.max()
         self.u, self.s, self.v = u[:, keep], s[keep], v[keep]
 
     def express(self, functions: np.ndarray) -> np.ndarray:
@@ -61,15 +68,15 @@ class Grid:
 
     def __init__(self, T: float, cutoff: float) -> None:
         self.T, self.beta, self.cutoff = T, 1 / T, cutoff
-        self._x = graded_energies(T, cutoff, 0.08)
+        self._x = graded_energies(T, cutoff, ENERGY_STEP)
         index = [0]
-        while (2 * index[-1] + 1) * np.pi * T < 6 * cutoff or len(index) < 12:
-            index.append(max(index[-1] + 1, round(1.18 * index[-1])))
+        while (2 * index[-1] + 1) * np.pi * T < HIGHEST_FREQUENCY * cutoff or len(index) < FEWEST_FREQUENCIES:
+            index.append(max(index[-1] + 1, round(FREQUENCY_RATIO * index[-1])))
         self.index = np.array(index)
         self.iw = 1j * np.pi * T * (2 * self.index + 1)
         # Spaced geometrically towards both ends, where the high energies live.
         end = np.arcsinh(np.sqrt(self.beta * cutoff / 4))
-        half = np.sinh(np.linspace(0, end, int(9 * end) + 3)) ** 2
+        half = np.sinh(np.linspace(0, end, int(TIMES_PER_UNIT * end) + FEWEST_TIMES)) ** 2
         half = half[:-1] * (self.beta / (half[-1] + half[-2]))
         self.tau = np.concatenate([half, self.beta - half[::-1]])
         self._kernel = 1 / (self.iw[:, None] - self._x)
@@ -107,4 +114,4 @@ def _cached_grid(T: float, doublings: int) -> Grid:
 
 def grid_for(T: float, cutoff: float) -> Grid:
     """Return a grid that covers at least `cutoff`."""
-    return _cached_grid(T, max(4, int(np.ceil(np.log2(cutoff / T)))))
+    return _cached_grid(T, max(FEWEST_DOUBLINGS, int(np.ceil(np.log2(cutoff / T)))))

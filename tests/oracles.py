@@ -19,7 +19,7 @@ def dispersion(t, t_prime, kx, ky):
 
 
 def paper_hall(t, t_prime, kx, ky, occupation):
-    """Eqs RH and coeff of the paper."""
+    """Eqs (9) and (10) of the paper."""
     C = np.cos(kx / 2) * np.cos(ky * np.sqrt(3) / 2)
     A = C * np.cos(kx) + t_prime / t / 4 * (np.cos(kx) + np.cos(ky * np.sqrt(3)))
     B = 2 * np.cos(kx) + t_prime / t * C
@@ -38,7 +38,7 @@ def free_hall(t, t_prime, n, T, size):
 
 
 def double_sum(xi, U, T, iw):
-    """Eq. self-E on the mesh of `xi`, shaped (frequencies, size, size)."""
+    """Eq. (18) of the paper on the mesh of `xi`, shaped (frequencies, size, size)."""
     size, f = len(xi), fermi(xi, T)
     sigma = np.zeros((len(iw), size, size), complex)
     shift = np.subtract.outer(np.arange(size), np.arange(size))

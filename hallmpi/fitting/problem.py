@@ -26,6 +26,11 @@ MODELS = ("free", "atomic", "free-high-T", "atomic-high-T", "t-J")
 CURVE_NODES = 40
 # The factors on the input's hoppings among which the search starts.
 FACTORS = np.geomspace(1e-2, 1e2, 17)
+FACTOR_ACCURACY = 1e-7  # relative; the curves themselves are no better
+NEAR_THE_EDGE = 1.01  # a factor this close to an end of the range has run against it
+SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a symmetric band fits both alike
+SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
+TINY = 1e-300  # keeps a division finite where the data say nothing
 
 
 class Fit(NamedTuple):
@@ -107,16 +112,17 @@ class Problem:
 
         if isinstance(methods.named(method), Asymptote):
             slope = weights * self.curve(method, 1.0, T)
-            factor = float(slope @ slope / (slope @ (weights * hall) or 1e-300))
+            factor = float(slope @ slope / (slope @ (weights * hall) or TINY))
             width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
             remark = f"the law needs T well above the bandwidth, {width:.3g} K" * bool(T.min() < width / 2)
         else:
             factor, remark = _search(lambda factor: float(np.sum(residuals(factor) ** 2)))
-        gradient = (residuals(1.001 * factor) - residuals(0.999 * factor)) / (0.002 * factor)
+        above, below = (residuals((1 + side * SLOPE_STEP) * factor) for side in (1, -1))
+        gradient = (above - below) / (2 * SLOPE_STEP * factor)
         chi_squared = float(np.sum(residuals(factor) ** 2) / (len(T) - 1))
         # Error bars are trusted unless the scatter is larger than they allow.
         variance = chi_squared if self.data.error is None else max(chi_squared, 1)
-        error = float(np.sqrt(variance / max(gradient @ gradient, 1e-300)))
+        error = float(np.sqrt(variance / max(gradient @ gradient, TINY)))
         return Fit(method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark)
 
     def fit_all(self) -> list[Fit]:
@@ -129,8 +135,10 @@ def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
     for sign in (1, -1):
         i = int(np.argmin(np.nan_to_num([misfit(sign * factor) for factor in FACTORS], nan=np.inf)))
         bounds = FACTORS[max(i - 1, 0)], FACTORS[min(i + 1, len(FACTORS) - 1)]
-        found = minimize_scalar(lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": 1e-7 * bounds[0]})
-        best.append((found.fun * (1 if sign > 0 else 1 + 1e-6), sign * found.x))
-    factor = min(best)[1]
-    at_edge = not FACTORS[0] * 1.01 < abs(factor) < FACTORS[-1] / 1.01
+        found = minimize_scalar(
+            lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": FACTOR_ACCURACY * min(bounds)}
+        )
+        best.append((found.fun * (1 if sign > 0 else 1 + SIGN_PREFERENCE), sign * found.x))
+    _, factor = min(best)
+    at_edge = not FACTORS[0] * NEAR_THE_EDGE < abs(factor) < FACTORS[-1] / NEAR_THE_EDGE
     return float(factor), "not converged: t ran to 100 times or 1/100 of the input's" * at_edge

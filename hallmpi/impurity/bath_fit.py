@@ -8,6 +8,13 @@ from ..matsubara import Grid, graded_energies
 from .anderson import Poles
 from .least_squares import levenberg_marquardt, nonnegative_fit
 
+INSIDE_WINDOW = 0.9999  # of its radius; at the very edge an energy has no slope, and could never leave
+# The fixed poles from which a first bath is made: graded about the Fermi level, and even across the window.
+FINEST_SPACING = 0.02  # a few sites cannot follow finer structure, however low T is
+GRADED_STEP = 0.1
+EVEN_POLES, EVEN_REACH = 21, 0.99
+SEED_WEIGHT = 1e-6  # of one pole, where the target is too weak for any
+
 
 def split(values: np.ndarray) -> np.ndarray:
     """Stack the real parts on the imaginary ones."""
@@ -38,19 +45,21 @@ class BathFitter:
         return float(np.linalg.norm(self.metric * (bath(self.iw) - target)) / np.linalg.norm(self.metric * target))
 
     def parameters(self, bath: Poles) -> np.ndarray:
-        angles = np.arcsin(np.clip((bath.energies - self.centre) / self.radius, -0.9999, 0.9999))
+        """Return angles and couplings, which keep the energies in the window and the weights positive."""
+        angles = np.arcsin(np.clip((bath.energies - self.centre) / self.radius, -INSIDE_WINDOW, INSIDE_WINDOW))
         return np.concatenate([angles, np.sqrt(bath.weights)])
 
     def bath(self, parameters: np.ndarray) -> Poles:
-        count = len(parameters) // 2
-        return Poles(self.centre + self.radius * np.sin(parameters[:count]), parameters[count:] ** 2)
+        angles, couplings = parameters.reshape(2, -1)
+        return Poles(self.centre + self.radius * np.sin(angles), couplings**2)
 
     def tangent(self, parameters: np.ndarray) -> np.ndarray:
         """Return the derivatives of the weighted hybridisation with respect to the parameters."""
-        count, bath = len(parameters) // 2, self.bath(parameters)
+        angles, couplings = parameters.reshape(2, -1)
+        bath = self.bath(parameters)
         kernel = 1 / (self.iw[:, None] - bath.energies)
-        shift = kernel * kernel * (bath.weights * self.radius * np.cos(parameters[:count]))
-        return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * parameters[count:])], axis=1))
+        shift = kernel * kernel * (bath.weights * self.radius * np.cos(angles))
+        return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * couplings)], axis=1))
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
         def residual(parameters: np.ndarray) -> np.ndarray:
@@ -66,28 +75,44 @@ class BathFitter:
         return min((self.refine(target, start) for start in starts), key=lambda bath: self.misfit(bath, target))
 
     def _from_spectrum(self, target: np.ndarray, sites: int) -> Poles:
-        """Fit many poles at fixed energies, then merge or split neighbours until `sites` are left."""
-        scale = max(min(self.T, 1.0), 0.02)
-        energies = graded_energies(scale, abs(self.centre) + self.radius, 0.1)
-        energies = np.union1d(energies, self.centre + self.radius * np.linspace(-0.99, 0.99, 21))
+        """Fit many poles at fixed energies, then merge or split them until `sites` are left."""
+        spacing = max(min(self.T, 1.0), FINEST_SPACING)
+        bath = self._many_poles(target, spacing)
+        while len(bath.energies) > sites:
+            bath = self._merged(bath)
+        while len(bath.energies) < sites:
+            bath = self._divided(bath, spacing)
+        return bath
+
+    def _many_poles(self, target: np.ndarray, spacing: float) -> Poles:
+        graded = graded_energies(spacing, abs(self.centre) + self.radius, GRADED_STEP)
+        even = self.centre + self.radius * np.linspace(-EVEN_REACH, EVEN_REACH, EVEN_POLES)
+        energies = np.union1d(graded, even)
         energies = energies[np.abs(energies - self.centre) < self.radius]
         design = split(self.metric[:, None] / (self.iw[:, None] - energies))
         norms = np.linalg.norm(design, axis=0)
         weights = nonnegative_fit(design / norms, split(self.metric * target)) / norms
         if not weights.any():
-            weights[np.argmin(np.abs(energies))] = 1e-6
-        energies, weights = energies[weights > 0], weights[weights > 0]
-        while len(energies) > sites:
-            total = weights[1:] + weights[:-1]
-            middle = (energies[1:] * weights[1:] + energies[:-1] * weights[:-1]) / total
-            parts = weights / (self.iw[:, None] - energies)
-            loss = total / (self.iw[:, None] - middle) - parts[:, 1:] - parts[:, :-1]
-            i = int(np.argmin(np.linalg.norm(self.metric[:, None] * loss, axis=0)))
-            energies, weights = np.delete(energies, i), np.delete(weights, i)
-            energies[i], weights[i] = middle[i], total[i]
-        while len(energies) < sites:
-            i = int(np.argmax(weights / np.hypot(energies, self.T)))
-            weights[i] /= 2
-            energies, weights = np.append(energies, energies[i] + scale), np.append(weights, weights[i])
-            energies[i] -= scale
+            weights[np.argmin(np.abs(energies))] = SEED_WEIGHT
+        return Poles(energies[weights > 0], weights[weights > 0])
+
+    def _merged(self, bath: Poles) -> Poles:
+        """Replace the two neighbours that are missed least by one pole at their centre of weight."""
+        energies, weights = bath
+        total = weights[1:] + weights[:-1]
+        middle = (energies[1:] * weights[1:] + energies[:-1] * weights[:-1]) / total
+        parts = weights / (self.iw[:, None] - energies)
+        loss = total / (self.iw[:, None] - middle) - parts[:, 1:] - parts[:, :-1]
+        pair = int(np.argmin(np.linalg.norm(self.metric[:, None] * loss, axis=0)))
+        energies, weights = np.delete(energies, pair), np.delete(weights, pair)
+        energies[pair], weights[pair] = middle[pair], total[pair]
+        return Poles(energies, weights)
+
+    def _divided(self, bath: Poles, spacing: float) -> Poles:
+        """Replace the pole that counts most at low frequency by two halves on either side of it."""
+        chosen = int(np.argmax(bath.weights / np.hypot(bath.energies, self.T)))
+        energies = np.append(bath.energies, bath.energies[chosen] + spacing)
+        weights = np.append(bath.weights, bath.weights[chosen] / 2)
+        energies[chosen] -= spacing
+        weights[chosen] /= 2
         return Poles(energies, weights)

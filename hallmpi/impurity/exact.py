@@ -11,7 +11,8 @@ import numpy as np
 from ..matsubara import Grid
 from .anderson import Impurity, Solution, star_hamiltonian
 
-ROUNDING = 1e-10
+ROUNDING = 1e-10  # of G(tau), at most
+NEGLIGIBLE = 1e-17  # of the ground state's Boltzmann weight, which is lost in the rounding of the sum
 
 
 class _Sector(NamedTuple):
@@ -19,6 +20,13 @@ class _Sector(NamedTuple):
 
     hopping: np.ndarray  # (states, states, sites * sites): the matrix elements of c+_i c_j
     occupied: np.ndarray  # whether each state has the impurity filled
+
+
+class _Spectrum(NamedTuple):
+    """Of one (N_up, N_down)."""
+
+    energies: np.ndarray  # rising
+    vectors: np.ndarray  # (up states, down states, energies)
 
 
 @functools.cache
@@ -37,8 +45,7 @@ def _sectors(sites: int) -> list[_Sector]:
     return sectors
 
 
-def _diagonalise(impurity: Impurity) -> dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]:
-    """Return the energies and the vectors, shaped (up, down, energy), for each (N_up, N_down)."""
+def _diagonalise(impurity: Impurity) -> dict[tuple[int, int], _Spectrum]:
     one_particle = star_hamiltonian(-impurity.mu, impurity.bath)
     sectors = _sectors(len(one_particle))
     kinetic = [sector.hopping @ one_particle.ravel() for sector in sectors]
@@ -50,25 +57,25 @@ def _diagonalise(impurity: Impurity) -> dict[tuple[int, int], tuple[np.ndarray, 
         np.einsum("ijil->ijl", matrix)[...] += kinetic[down]
         np.einsum("ijij->ij", matrix)[...] += impurity.U * np.outer(sectors[up].occupied, sectors[down].occupied)
         energies, vectors = np.linalg.eigh(matrix.reshape(a * b, -1))
-        spectrum[down, up] = energies, vectors.reshape(a, b, -1).swapaxes(0, 1)
-        spectrum[up, down] = energies, vectors.reshape(a, b, -1)
+        spectrum[down, up] = _Spectrum(energies, vectors.reshape(a, b, -1).swapaxes(0, 1))
+        spectrum[up, down] = _Spectrum(energies, vectors.reshape(a, b, -1))
     return spectrum
 
 
 def solve(impurity: Impurity, grid: Grid) -> Solution:
     """G(tau) = -sum |<b|d+|a>|^2 exp(-(beta - tau) E_a - tau E_b) / Z, on the grid's times."""
     spectrum, sectors = _diagonalise(impurity), _sectors(len(impurity.bath.energies) + 1)
-    ground = min(energies[0] for energies, _ in spectrum.values())
+    ground = min(energies.min() for energies, _ in spectrum.values())
     decay = {key: np.exp(np.outer(grid.tau, ground - energies)) for key, (energies, _) in spectrum.items()}
+    boltzmann = {key: in_time[-1] for key, in_time in decay.items()}  # at tau = beta
     g_tau, partition, pairs = np.zeros(len(grid.tau)), 0.0, 0.0
     for (up, down), (_, vectors) in spectrum.items():
-        boltzmann = decay[up, down][-1]
-        partition += boltzmann.sum()
-        pairs += np.sum(vectors[sectors[up].occupied][:, sectors[down].occupied] ** 2 @ boltzmann)
-        if up + 1 < len(sectors) and max(boltzmann[0], decay[up + 1, down][-1, 0]) > 1e-17:
+        partition += boltzmann[up, down].sum()
+        pairs += np.sum(vectors[sectors[up].occupied][:, sectors[down].occupied] ** 2 @ boltzmann[up, down])
+        if up + 1 < len(sectors) and max(boltzmann[up, down][0], boltzmann[up + 1, down][0]) > NEGLIGIBLE:
             # d+ fills bit 0, which keeps the order of the states and has no sign.
             before = vectors[~sectors[up].occupied]
-            after = spectrum[up + 1, down][1][sectors[up + 1].occupied]
+            after = spectrum[up + 1, down].vectors[sectors[up + 1].occupied]
             elements = before.reshape(-1, before.shape[2]).T @ after.reshape(-1, after.shape[2])
             g_tau -= np.sum((decay[up, down][::-1] @ elements**2) * decay[up + 1, down], axis=1)
     g_tau /= partition

@@ -2,7 +2,7 @@
 
 We fit the poles of the self-energy, Sigma(z) = U n_s + sum_j w_j / (z - p_j), with w_j >= 0 and
 sum w_j = U^2 n_s (1 - n_s) for the measured n_s per spin. G = 1 / (z + mu - bath - Sigma) is then a sum
-of positive poles, as in Eq. eq:fit_poles, and Sigma is causal and has the exact tail whatever the noise.
+of positive poles, as in Eq. (B1) of the paper, and Sigma is causal and has the exact tail whatever the noise.
 """
 
 from __future__ import annotations
@@ -17,7 +17,14 @@ from .anderson import Impurity, Poles, dressed_level
 from .bath_fit import split
 from .least_squares import nonnegative_fit
 
-CUT = 1e-7
+# Where the poles of Sigma may lie: graded about the Fermi level, and one hopping apart about the isolated atom's.
+TRIAL_STEP, ATOMIC_REACH = 0.12, 6
+LEAST_FILLING = 1e-12  # from 0 and from 1, which noise may cross
+SMALLEST_MISFIT = 1e-300  # keeps a perfect fit from dividing by zero
+# The remainder.
+REMAINDER_STEP = 0.1  # of its graded poles
+CUT = 1e-7  # singular values below this would only amplify the noise
+NODES = 4  # of the interpolation between slices, and of the Gauss rule on each
 END_WEIGHT = 1e4  # G(0) and G(beta) are the density, which the remainder must keep
 
 
@@ -45,13 +52,13 @@ def _gauss_rules(poles: Poles) -> list[Poles]:
 
 def _trial_energies(T: float, reach: float, atomic: float) -> np.ndarray:
     """Where the poles may lie: densely about the Fermi level, and about the pole of the isolated atom."""
-    return np.union1d(graded_energies(T, reach, 0.12), atomic + np.linspace(-6, 6, 13))
+    return np.union1d(graded_energies(T, reach, TRIAL_STEP), atomic + np.arange(-ATOMIC_REACH, ATOMIC_REACH + 1))
 
 
 def _best_mixture(energies: np.ndarray, total: float, misfits: np.ndarray) -> Poles:
     """Return the poles, of `total` weight, that mix the columns of `misfits` to the shortest vector."""
     # The last row fixes the sum of the shares.
-    design = np.vstack([misfits / max(np.abs(misfits).max(), 1e-300), np.ones(len(energies))])
+    design = np.vstack([misfits / max(np.abs(misfits).max(), SMALLEST_MISFIT), np.ones(len(energies))])
     shares = nonnegative_fit(design, np.append(np.zeros(len(misfits)), 1))
     return Poles(energies[shares > 0], total * shares[shares > 0] / shares.sum())
 
@@ -85,15 +92,15 @@ class PoleFitter:
         """
         slices, beta = len(self.tau) - 1, self.grid.beta
         # Project a local interpolant, not the points: a global rule on even steps amplifies the noise.
-        nodes, weights = np.polynomial.legendre.leggauss(4)
+        nodes, weights = np.polynomial.legendre.leggauss(NODES)
         position = np.concatenate([[0, slices], (np.arange(slices)[:, None] + (nodes + 1) / 2).ravel()])
         root_weight = np.sqrt(np.concatenate([[END_WEIGHT] * 2, np.tile(weights / (2 * slices), slices)]))
-        energies = graded_energies(self.grid.T, self.reach, 0.1)
+        energies = graded_energies(self.grid.T, self.reach, REMAINDER_STEP)
         design = root_weight[:, None] * time_kernel(position * beta / slices, energies, beta)
         u, s, v = np.linalg.svd(design, full_matrices=False)
         keep = s > CUT
         from_nodes = (1 / (self.grid.iw[:, None] - energies)) @ (v[keep].T / s[keep]) @ (u[:, keep].T * root_weight)
-        order = min(4, slices + 1)
+        order = min(NODES, slices + 1)
         first = np.clip(position.astype(int) - 1, 0, slices + 1 - order)
         matrix = np.zeros((slices + 1, len(self.grid.iw)), complex)
         for i in range(order):
@@ -107,7 +114,7 @@ class PoleFitter:
         `near` is an estimate of G on the grid's frequencies, about which the fit is linearised.
         """
         iw, beta = self.grid.iw, self.grid.beta
-        filling = float(np.clip(-g_tau[-1], 1e-12, 1 - 1e-12))
+        filling = float(np.clip(-g_tau[-1], LEAST_FILLING, 1 - LEAST_FILLING))
         hartree, total = impurity.U * filling, impurity.U**2 * filling * (1 - filling)
         energies = _trial_energies(self.grid.T, self.reach, impurity.U - hartree - impurity.mu)
         zeta = iw + impurity.mu - hartree - impurity.bath(iw)

@@ -16,11 +16,14 @@ from .anderson import Poles
 from .bath_fit import split
 
 WIDE_SHARE = 0.2  # of the probability lies anywhere within the reach; the rest lies about the model's centre
+# The energies x_j: graded about the Fermi level, and even over two widths on either side of the centre.
+GRADED_STEP, EVEN_ENERGIES = 0.1, 33
 
 
 def _likely_energies(T: float, centre: float, width: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the energies x_j and their probabilities p_j."""
-    energies = np.union1d(graded_energies(T, abs(centre) + 2 * reach, 0.1), centre + width * np.linspace(-2, 2, 33))
+    graded = graded_energies(T, abs(centre) + 2 * reach, GRADED_STEP)
+    energies = np.union1d(graded, centre + width * np.linspace(-2, 2, EVEN_ENERGIES))
     spacing = np.gradient(energies)
     near, wide = (spacing * np.exp(-2 * ((energies - centre) / span) ** 2) for span in (width, reach))
     return energies, (1 - WIDE_SHARE) * near / near.sum() + WIDE_SHARE * wide / wide.sum()

@@ -12,6 +12,10 @@ import numpy as np
 from .dispersion import Dispersion, Hopping, standard_order
 from .harmonics import Harmonics, blocks, chunks, row_weights
 
+SURVEY_MESH, SURVEY_PER_REACH = 60, 12  # multiples of 12 hold the points of high symmetry of any lattice
+MOST_CRITICAL_POINTS = 400  # bounds the search where a flat line makes every point a candidate
+SAME_ENERGY = 1e-7  # of the largest hopping; critical points that differ by less are images of one
+
 
 class Band(Dispersion):
     """A band with hoppings (n1, n2, t), in a magnetic field normal to its plane."""
@@ -77,7 +81,7 @@ class Band(Dispersion):
 
     @cached_property
     def _survey(self) -> np.ndarray:
-        mesh = max(60, 12 * self.reach)
+        mesh = max(SURVEY_MESH, SURVEY_PER_REACH * self.reach)
         return self.terms(mesh, range(mesh))[0]
 
     @cached_property
@@ -85,10 +89,10 @@ class Band(Dispersion):
         """The band edges and van Hove energies, in ascending order."""
         speed = np.sum(self._slopes**2, axis=0)
         around = [np.roll(speed, shift, (0, 1)) for shift in itertools.product((-1, 0, 1), repeat=2)]
-        k = 2 * np.pi / len(speed) * np.argwhere(speed <= np.min(around, axis=0))[:400]
+        k = 2 * np.pi / len(speed) * np.argwhere(speed <= np.min(around, axis=0))[:MOST_CRITICAL_POINTS]
         found = self.stationary_energies(k, self.bonds)
         energies = np.sort([*found, self._survey.min(), self._survey.max()])
-        return energies[np.diff(energies, prepend=-np.inf) > 1e-7 * self.scale]
+        return energies[np.diff(energies, prepend=-np.inf) > SAME_ENERGY * self.scale]
 
     @property
     def edges(self) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 
 # Keeps a quadratic form definite where the bonds span only a plane. Relative to its trace.
 DEFINITE = 1e-12
+SHORTER = 1e-6  # by this share, so that rounding cannot swap two equal rows for ever
 
 
 def _shorter(row: np.ndarray, others: np.ndarray, form: np.ndarray) -> np.ndarray | None:
@@ -16,7 +17,7 @@ def _shorter(row: np.ndarray, others: np.ndarray, form: np.ndarray) -> np.ndarra
     nearest = [row - round(row @ form @ other / (other @ form @ other)) * other for other in others]
     diagonal = [row + np.array(signs) @ others for signs in itertools.product((1, -1), repeat=2)]
     best = min([*nearest, *diagonal], key=lambda candidate: candidate @ form @ candidate)
-    return best if best @ form @ best < (1 - 1e-6) * (row @ form @ row) else None
+    return best if best @ form @ best < (1 - SHORTER) * (row @ form @ row) else None
 
 
 def compact_axes(bonds: np.ndarray, strengths: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ EXTREME_CANDIDATES = 8  # local extremes of the survey from which each band edge
 EDGE_MARGIN = 1e-4  # of the bandwidth. A wider one would blur the nearly empty band.
 DECAY = 8 * np.log(10)  # each direction of a mesh is sized for an error of exp(-DECAY)
 OVERFLOW = 300  # the square of sinh is finite up to here
+KAPPAS = np.geomspace(1e-4, 5, 64)  # span DECAY / mesh for every mesh that we choose
 
 
 class BulkMesh:
@@ -98,7 +99,7 @@ class BulkBand(Dispersion):
 
         A mesh of M points has an error of exp(-kappa M), with the kappa at which Im eps reaches pi T.
         """
-        kappa = np.geomspace(1e-4, 5, 64)
+        kappa = KAPPAS
         power = [np.bincount(np.abs(n), self.strengths**2) for n in self._mesh_bonds.T]
         squares = [np.sinh(np.outer(kappa, np.arange(len(own))).clip(max=OVERFLOW)) ** 2 @ own for own in power]
         return kappa, np.log(squares) / 2

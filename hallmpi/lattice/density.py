@@ -11,11 +11,12 @@ from .triangles import DensityOfStates, triangle_density_of_states
 from .zone import largest_mesh, meshes_from, resolving_mesh
 
 TRIANGLE_MESHES = [1024, 2048, 4096]
+LEAST_DIGITS = 6  # that a plain mesh must resolve
 
 
 def outruns_meshes(band: Dispersion, T: float) -> bool:
-    """Whether six digits at this T need more than half the largest mesh, which leaves no room to check them."""
-    return resolving_mesh(band, T, 6) > largest_mesh(band) / 2
+    """Whether LEAST_DIGITS at this T need more than half the largest mesh, which leaves no room to check them."""
+    return resolving_mesh(band, T, LEAST_DIGITS) > largest_mesh(band) / 2
 
 
 def density_meshes(band: Dispersion) -> list[int]:

@@ -17,7 +17,8 @@ AnyBand = TypeVar("AnyBand", bound="Dispersion")
 
 # Bands found by diagonalisation differ between machines by less than this, relative to the largest hopping.
 ROUNDING = 1e-9
-NEWTON_STEPS, LONGEST_STEP = 12, 0.1
+NEWTON_STEPS, LONGEST_STEP = 12, 0.1  # of the search for a stationary point, which must stay near its start
+STATIONARY = 1e-3  # the gradient, in the largest hopping, below which it has arrived
 
 
 def forward(*bond: int) -> tuple[int, ...]:
@@ -151,7 +152,7 @@ class Dispersion(ABC):
             hessian = np.einsum("kh,hi,hj->kij", 2 * t * np.cos(phase), R, R)
             k -= np.clip(np.einsum("kij,kj->ki", np.linalg.pinv(hessian), gradient), -LONGEST_STEP, LONGEST_STEP)
         found = -2 * np.cos(k @ R.T) @ t
-        return found[np.abs(gradient).max(axis=1) < 1e-3 * self.scale]
+        return found[np.abs(gradient).max(axis=1) < STATIONARY * self.scale]
 
     @staticmethod
     def with_determinant(values: np.ndarray) -> np.ndarray:

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-BLOCKS = 32
-CHUNK_POINTS = 16_384
+BLOCKS = 32  # at most; so many ranks can share a mesh
+FEWEST_BLOCK_POINTS = 512  # a smaller block costs more in overhead than in work
+CHUNK_POINTS = 16_384  # worked on at once, which bounds the memory
 
 
 class Harmonics:
@@ -49,5 +50,5 @@ def chunks(rows: range, mesh: int) -> list[range]:
 
 def blocks(count: int, mesh: int) -> list[range]:
     """Cut `count` rows into the blocks that ranks share. The mesh alone fixes them."""
-    step = max(-(-count // BLOCKS), -(-512 // mesh))
+    step = max(-(-count // BLOCKS), -(-FEWEST_BLOCK_POINTS // mesh))
     return [range(first, min(first + step, count)) for first in range(0, count, step)]

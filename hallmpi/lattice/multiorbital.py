@@ -18,6 +18,8 @@ ACCEPTED_TAIL = 1e-4
 LARGEST_MESH = 2 * limits.HOPPING_RANGE + 4
 FIRST_MESH, GROWTH = 12, 1.5
 OVERHEAD = 10  # what one small diagonalisation costs, in matrix elements
+SPARE_POINTS = 8  # of the first mesh, since a band's hoppings reach further than the orbitals'
+EQUIVALENT = 1.001  # bonds within this factor are equal but for rounding, and are dropped together
 
 
 class Hoppings(NamedTuple):
@@ -56,7 +58,7 @@ def _refined(hamiltonian: Hamiltonian, levels: range) -> _Transform:
     """Refine each direction of a three-dimensional mesh until the hoppings die out along it, or a limit is met."""
     affordable = limits.DIAGONALISATION / (hamiltonian.orbitals**2 + OVERHEAD)
     reaches = np.abs(hamiltonian.vectors[hamiltonian.strengths > 0]).max(axis=0)
-    shape = np.clip(2 * reaches + 8, FIRST_MESH, LARGEST_MESH)
+    shape = np.clip(2 * reaches + SPARE_POINTS, FIRST_MESH, LARGEST_MESH)
     while shape.prod() > affordable:
         shape[shape.argmax()] -= 2
     while True:
@@ -97,8 +99,7 @@ def own_hoppings(hamiltonian: Hamiltonian, levels: range) -> Hoppings:
     sizes = np.abs(transform.strengths)
     negligible = NEGLIGIBLE[hamiltonian.dimensions] * transform.width
     ranked = np.sort(sizes)[::-1]
-    # Equivalent bonds are equal but for rounding, and go together.
-    crowded_out = 1.001 * ranked[limits.OWN_HOPPINGS] if len(ranked) > limits.OWN_HOPPINGS else 0.0
+    crowded_out = EQUIVALENT * ranked[limits.OWN_HOPPINGS] if len(ranked) > limits.OWN_HOPPINGS else 0.0
     kept = sizes > max(negligible, crowded_out)
     cut = max(crowded_out, sizes[transform.is_outer.any(axis=1)].max())
     is_cut = hamiltonian.orbitals > len(levels) and cut > negligible

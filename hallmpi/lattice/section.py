@@ -13,6 +13,7 @@ from .dispersion import Dispersion
 
 SAME = 1e-4  # lengths that differ by less than this share are equal
 BONDS_AT_ONCE = 2000
+NEARLY_ALONG_X = 0.9  # the cosine of the field beyond which x makes a poor first axis
 
 
 class Section:
@@ -27,7 +28,7 @@ class Section:
         vectors[:size, :size] = cell or np.eye(size)
         normal = np.array(band.field or (0, 0, 1)) @ vectors
         normal = normal / np.linalg.norm(normal) * np.sign(normal[np.abs(normal).argmax()])
-        first = np.eye(3)[0 if abs(normal[0]) < 0.9 else 1]
+        first = np.eye(3)[0 if abs(normal[0]) < NEARLY_ALONG_X else 1]
         first = (first - (first @ normal) * normal) / np.sqrt(1 - (first @ normal) ** 2)
         vectors = vectors @ np.transpose([first, np.cross(normal, first), normal])
         self._bonds = band.bonds @ vectors[:size]

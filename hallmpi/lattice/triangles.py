@@ -10,11 +10,15 @@ import numpy as np
 from .._kernels.zone import fill_triangles
 from ..machine.mpi import Team
 from .band import Band
+from .hall import PLAIN
 from .harmonics import blocks, chunks
 from .zone import Quadrature
 
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 BINS = 3072
+ALL_BINS_FROM = 2048  # the mesh; coarser ones drop every other energy, so that comparing meshes tests the spline too
+# The cuts about a step, in its widths. They widen slowly enough for three Gauss nodes, and reach past the band.
+CUT_DISTANCES = np.concatenate([[0], 0.3 * 1.2 ** np.arange(70)])
 
 
 class DensityOfStates:
@@ -29,10 +33,10 @@ class DensityOfStates:
 
     def __call__(self, energies: np.ndarray) -> np.ndarray:
         inside = (self.edges[0] < energies) & (energies < self.edges[-1])
-        return np.where(inside, np.maximum(self._density(energies)[:, 0], 0), 0)
+        return np.where(inside, np.maximum(self._density(energies)[:, PLAIN], 0), 0)
 
     def states_below(self, energies: np.ndarray) -> np.ndarray:
-        return self._density.antiderivative()(np.clip(energies, self.edges[0], self.edges[-1]))[:, 0]
+        return self._density.antiderivative()(np.clip(energies, self.edges[0], self.edges[-1]))[:, PLAIN]
 
     def _gauss(self, low: np.ndarray, high: np.ndarray) -> Quadrature:
         half = (high - low)[:, None] / 2
@@ -41,8 +45,7 @@ class DensityOfStates:
 
     def resolving(self, features: Sequence[tuple[float, float]]) -> Quadrature:
         """Return a rule for a function that is smooth but for steps at the given (energy, width)."""
-        distances = np.concatenate([[0], 0.3 * 1.2 ** np.arange(70)])
-        cuts = np.array([energy + side * width * distances for energy, width in features for side in (1, -1)])
+        cuts = np.array([energy + side * width * CUT_DISTANCES for energy, width in features for side in (1, -1)])
         cuts = cuts[(self.edges[0] < cuts) & (cuts < self.edges[-1])]
         bins = np.unique(np.searchsorted(self.edges, cuts) - 1)
         points = np.unique(np.concatenate([cuts, self.edges[bins], self.edges[bins + 1]]))
@@ -80,9 +83,8 @@ def triangle_density_of_states(band: Band, mesh: int, team: Team) -> DensityOfSt
     def build() -> DensityOfStates:
         edges = _edges(band)
         fine, coarse = (_integrals(band, size, edges, team) for size in (mesh, mesh // 2))
-        # Coarser meshes also drop every other energy, so that comparing meshes tests the spline too.
         keep = np.ones(len(edges), bool)
-        if mesh < 2048:
+        if mesh < ALL_BINS_FROM:
             keep[1:-1:2] = False
         return DensityOfStates(edges[keep], (4 * fine - coarse)[keep] / 3)
 

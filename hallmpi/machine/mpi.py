@@ -24,7 +24,10 @@ T = TypeVar("T")
 
 # These travel to every rank of a team, which all raise them. Any other exception aborts the job.
 SHARED_ERRORS = (InputError, ArithmeticError, LinAlgError, Stopped)
-CACHE_ENTRIES = 24
+CACHE_ENTRIES = 24  # zone reductions; enough for the meshes of a few bands
+# The sleep of a waiting rank grows, so that a short wait ends at once and a long one costs no CPU.
+FIRST_PAUSE, PAUSE_GROWTH, LONGEST_PAUSE = 1e-4, 1.5, 0.02
+FOLLOWER_PATIENCE = 1.5  # times the leader's, so that the message of a watchdog usually appears once
 
 
 def share_of(count: int, rank: int, size: int) -> range:
@@ -124,11 +127,11 @@ class Team:
         """A barrier that sleeps, so that idle ranks leave their cores to the busy ones."""
         if self.comm is None:
             return
-        request, pause = self.comm.Ibarrier(), 1e-4
+        request, pause = self.comm.Ibarrier(), FIRST_PAUSE
         while not request.Test():
             meanwhile()
             time.sleep(pause)
-            pause = min(1.5 * pause, 0.02)
+            pause = min(PAUSE_GROWTH * pause, LONGEST_PAUSE)
 
     @contextlib.contextmanager
     def watchdog(self, seconds: float, message: str) -> Iterator[None]:
@@ -138,8 +141,7 @@ class Team:
             print(f"hallmpi: {message}", file=sys.stderr, flush=True)
             os._exit(BAD_INPUT)  # only the main thread may call MPI
 
-        # The leader goes first, so that the message usually appears once.
-        timer = threading.Timer(seconds * (1 if self.leads else 1.5), give_up)
+        timer = threading.Timer(seconds * (1 if self.leads else FOLLOWER_PATIENCE), give_up)
         timer.start()
         try:
             yield

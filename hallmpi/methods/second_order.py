@@ -48,7 +48,7 @@ class SecondOrder:
             self.share[:, -1] /= 2
         in_time = point.U**2 * green**2 * green[::-1]
         transform = np.stack([self.grid.to_frequency.real, self.grid.to_frequency.imag], axis=1)
-        self.on_sites = np.tensordot(transform, in_time, 1)
+        self.on_sites = np.tensordot(transform, in_time, 1)  # (frequencies, Re and Im, n1, n2)
 
     def _green_on_sites(self, block: range) -> np.ndarray:
         def part(rows: range) -> np.ndarray:
@@ -90,7 +90,8 @@ class SecondOrder:
 
     def on_frequencies(self, omega: np.ndarray) -> np.ndarray:
         """Return Sigma(r, i omega) at any Matsubara frequencies, shaped (omega, n1, n2)."""
-        values = (self.on_sites[:, 0] + 1j * self.on_sites[:, 1]).reshape(len(self.rule), -1)
+        real, imaginary = self.on_sites.swapaxes(0, 1)
+        values = (real + 1j * imaginary).reshape(len(self.rule), -1)
         return self.grid.interpolate(values, omega).reshape(len(omega), *self.share.shape)
 
     def statistics(self) -> Arrays:

@@ -12,13 +12,18 @@ from ..errors import INTERNAL_ERROR, InputError
 from ..machine.mpi import Team
 from ..storage.workspace import Workspace
 
+# Without a workspace, rank r speaks after r turns, unless another has ended the job by then. High ranks wait less.
+TURN_SECONDS, LATE_START, LATE_TURN_SECONDS = 2.0, 4, 0.1
+FORWARDING_SECONDS = 0.2  # that the launcher needs to pass on the message before the abort
+SILENT_SECONDS = 10  # that the other ranks wait for the speaker's abort
+
 
 def _speaks(world: Team, workspace: Workspace | None) -> bool:
     """Of the ranks that fail together, choose one; without a workspace, the others wait their turn."""
     if workspace:
         with contextlib.suppress(InputError):
             return workspace.claim("failure")
-    time.sleep(min(2.0 * world.rank, 4 + 0.1 * world.rank))
+    time.sleep(min(TURN_SECONDS * world.rank, LATE_START + LATE_TURN_SECONDS * world.rank))
     return True
 
 
@@ -34,9 +39,9 @@ def aborting(world: Team, workspace: Workspace | None = None) -> Iterator[None]:
             raise
         if _speaks(world, workspace):
             print(internal_error(world.rank), file=sys.stderr, flush=True)
-            time.sleep(0.2)  # lets the launcher forward the message
+            time.sleep(FORWARDING_SECONDS)
         else:
-            time.sleep(10)
+            time.sleep(SILENT_SECONDS)
         world.abort(INTERNAL_ERROR)
 
 

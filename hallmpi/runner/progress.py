@@ -13,7 +13,8 @@ from ..machine.launcher import MPIRUN_NAMES
 from ..text import printable
 
 LAUNCHERS = (*MPIRUN_NAMES, "srun")
-LINE_SECONDS = (2.0, 60.0)
+# A log gets a line after this share of the time so far, within these seconds, so that a long job's stays short.
+LINE_SHARE, SOONEST_LINE, LATEST_LINE = 0.2, 2.0, 60.0
 
 
 def _on_terminal() -> bool:
@@ -60,7 +61,7 @@ class Progress:
         if self._bar is not None:
             self._bar.n = fraction
             self._bar.set_description_str(text)
-        elif finished == total or now - self._last_line > min(max(LINE_SECONDS[0], elapsed / 5), LINE_SECONDS[1]):
+        elif finished == total or now - self._last_line > min(max(SOONEST_LINE, LINE_SHARE * elapsed), LATEST_LINE):
             self._last_line = now
             self.say(f"{fraction:4.0%} {text}")
 

@@ -17,6 +17,8 @@ from ..errors import InputError
 
 # Even a limit that start-up has used up leaves this long to work, so that every restart makes progress.
 LEAST_WORK_SECONDS = 0.5
+# The margin for the last checkpoint is this share of the time left, within these seconds.
+MARGIN_SHARE, LEAST_MARGIN, MOST_MARGIN = 0.1, 1.0, 60.0
 
 
 def parse_duration(text: str) -> float:
@@ -64,7 +66,7 @@ class Alarm:
     def working_seconds(self, wall_time: float) -> float:
         """Return how long work may go on, leaving a margin for the checkpoint."""
         left = min(wall_time - (time.monotonic() - self.started), allocation_seconds())
-        return left - min(max(0.1 * left, 1.0), 60.0)
+        return left - min(max(MARGIN_SHARE * left, LEAST_MARGIN), MOST_MARGIN)
 
     def set_timer(self, seconds: float) -> None:
         self.deadline = time.monotonic() + max(seconds, LEAST_WORK_SECONDS)

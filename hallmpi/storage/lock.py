@@ -22,6 +22,7 @@ HEARTBEAT_SECONDS = 1.0
 SILENCE_SECONDS = 15.0
 # The ranks of a killed launcher outlive it by a moment.
 GRACE_SECONDS = 3.0
+LOOK_SECONDS = 0.1  # between looks at another job's heartbeat
 
 
 def _machine() -> str:
@@ -64,7 +65,7 @@ def _is_held(path: Path) -> bool:
             return True
         if waited > SILENCE_SECONDS:
             return False
-        time.sleep(0.1)
+        time.sleep(LOOK_SECONDS)
 
 
 class Lock:

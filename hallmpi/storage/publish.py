@@ -21,7 +21,8 @@ from .writer import Reservation, edited, write_draft
 
 Rows = Callable[[range], np.ndarray]
 Producer = Callable[[str], Rows]
-SLAB_POINTS = 16_384
+SLAB_POINTS = 16_384  # at most, which bounds a rank's memory
+FEWEST_SLABS = 64  # where there are so many rows, so that many ranks can share a small dataset
 COLLECTIVE_SECONDS = 900  # to open or to close the draft, which may flush many gigabytes
 
 
@@ -31,7 +32,7 @@ def has_mpio(team: Team) -> bool:
 
 def _slabs(shape: tuple[int, ...]) -> list[range]:
     """Cut the first axis into slabs that the shape alone fixes."""
-    step = max(1, min(SLAB_POINTS // int(np.prod(shape[1:])), shape[0] // 64))
+    step = max(1, min(SLAB_POINTS // int(np.prod(shape[1:])), shape[0] // FEWEST_SLABS))
     return [range(first, min(first + step, shape[0])) for first in range(0, shape[0], step)]
 
 

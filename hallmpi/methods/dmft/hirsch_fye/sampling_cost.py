@@ -34,7 +34,7 @@ def sampling_cost(point: Point) -> Cost:
     kernels = KERNELS if options.kernel == "auto" else (options.kernel,)
 
     def seconds_per_sweep(count: int) -> float:
-        return min(sweep_cost(kernel, count, poles, segments) for kernel in kernels) / 10**9
+        return min(sweep_cost(kernel, count, poles, segments) for kernel in kernels) / 1e9
 
     if options.sweeps:
         seconds = FIXED_SWEEP_ITERATIONS * options.sweeps * sum(map(seconds_per_sweep, slices))
