@@ -58,15 +58,16 @@ def test_the_sign_changes_at_zero_temperature(figures):
     assert sign_changes(rows(figures, "atomic", scan="versus_n")) == pytest.approx([0.4, 1, 8 / 7], abs=0.011)
 
 
-@pytest.mark.parametrize(
-    ("method", "n"), [("free", 0.2), ("free", 1.54), ("atomic", 0.1), ("atomic", 0.7), ("atomic", 1.8)]
-)
-def test_hall_grows_linearly_with_the_slope_of_the_closed_form(figures, method, n):
-    curve, law = (rows(figures, method, scan="versus_T", method=name, n=n) for name in (method, f"{method}-high-T"))
-    # The law at infinite U needs T well above the hopping, and still well below U.
-    window = (curve["T"] >= 4) & (curve["T"] <= 7)
-    slope = np.polyfit(curve["T"][window], curve["hall"][window], 1)[0]
-    assert slope == pytest.approx(law["hall"][-1] / law["T"][-1], rel=0.1)
+@pytest.mark.parametrize("t_prime", [-1, -0.5])
+@pytest.mark.parametrize("n", [0.1, 0.2, 0.7, 1.05, 1.54, 1.8])
+@pytest.mark.parametrize("method", ["free", "atomic"])
+def test_hall_grows_linearly_with_the_slope_of_the_closed_form(method, n, t_prime):
+    # The laws need W << T << U, and the paper's U = 500 leaves no room for that.
+    def rise(name):
+        point = {"U": 1e7, "n": n, "lattice": {"t": -1, "t_prime": t_prime}}
+        return np.diff([hallmpi.solve(name, T=T, **point).hall for T in (100, 200, 400)])
+
+    assert rise(method) == pytest.approx(rise(f"{method}-high-T"), rel=0.01)
 
 
 def test_near_half_filling_the_slope_is_not_saturated_at_u_500(figures):
