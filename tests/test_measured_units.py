@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hallmpi import InputError
 from hallmpi.measurements import parse_measurements
-from hallmpi.measurements.units import hall_unit
+from hallmpi.measurements.unit_text import hall_unit
 
 # 1 Ω m/T is 1 m³/C, and a gauss is 1e-4 T.
 IN_CM3_PER_C = {

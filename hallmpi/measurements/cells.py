@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from ..text import parse_number, plain
-from .units import without_markup
+from .unit_text import without_markup
 
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|!|//)\s*")
 DELIMITERS = ("\t", ";", ",", "|", " ")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..text import NUMBER
-from . import units
+from . import unit_text
 from .cells import IN_BRACKETS, looks_numeric
 
 TEMPERATURE = r"(?:sample ?)?(?:temperature|temperatur|température|temp|t)(?![a-z])\.?"
@@ -48,7 +48,7 @@ class Name(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def _classified(cell: str) -> Name:
-    text = units.without_markup(cell)
+    text = unit_text.without_markup(cell)
     for kind, pattern in PATTERNS:
         if match := re.match(pattern, text, re.I):
             return Name(kind, text[match.end() :] if kind else text)
@@ -66,7 +66,7 @@ def channel(cell: str) -> str | None:
 
 def is_unit(cell: str) -> bool:
     is_word = len(cell) < LONGEST_CELL and not looks_numeric(cell)
-    return is_word and bool(units.temperature_unit(cell) or units.hall_unit(cell))
+    return is_word and bool(unit_text.temperature_unit(cell) or unit_text.hall_unit(cell))
 
 
 def _without_labels(text: str) -> str:
@@ -79,7 +79,7 @@ def stated_unit(cell: str, parse: Callable[[str], object], is_name: bool = True)
     The cell is a column's name, or else it stands in a row of units.
     """
     cell = cell[:LONGEST_CELL]
-    kind, rest = classify(cell) if is_name else Name("unit", units.without_markup(cell))
+    kind, rest = classify(cell) if is_name else Name("unit", unit_text.without_markup(cell))
     for text in (cell, rest, rest := _without_labels(rest)):
         if parse(text):
             return text
@@ -91,7 +91,7 @@ def stated_unit(cell: str, parse: Callable[[str], object], is_name: bool = True)
         is_clear = len(understood) == 1 and not any(FACTOR.search(text) for text in brackets if text not in understood)
         return understood[0] if is_clear else rest
     if kind:
-        return rest if units.bare(rest).strip("-") else ""
+        return rest if unit_text.bare(rest).strip("-") else ""
     # A name that we do not know, and then perhaps a unit.
     tails = (words[mark.end() :] for mark in re.finditer(r"[\s_,/]+", words))
     return next(filter(parse, tails), words if "/" in words else "")

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from . import headers, units
+from . import headers, unit_text
 from .cells import Row, Sheet, is_missing, looks_numeric, split_line
 
 KINDS = ("T", "hall", "error")
@@ -53,7 +53,7 @@ def _with_whole_units(header: Row) -> Row:
     cells, words = [], list(header.cells)
     while words:
         kind, count = headers.classify(words[0]).kind, 1
-        parse = units.temperature_unit if kind == "T" else units.hall_unit
+        parse = unit_text.temperature_unit if kind == "T" else unit_text.hall_unit
         for length in range(1, min(LONGEST_UNIT, len(words)) + 1) if kind else ():
             if parse(headers.classify(" ".join(words[:length])).rest):
                 count = length

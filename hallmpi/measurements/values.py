@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text import parse_number
-from . import headers, units
+from . import headers, unit_text
 from .blocks import Block
 from .cells import is_missing, looks_numeric
 from .roles import Layout, named
@@ -107,8 +107,8 @@ def read_values(
 ) -> np.ndarray:
     """Return the rows T and R_H, and a third of errors if the curve has them."""
     layout, columns = curve.layout, dict(curve.layout.columns)
-    stated_T = _unit(layout, "T", T_unit, units.temperature_unit)
-    stated_hall = _unit(layout, "hall", hall_unit, units.hall_unit)
+    stated_T = _unit(layout, "T", T_unit, unit_text.temperature_unit)
+    stated_hall = _unit(layout, "hall", hall_unit, unit_text.hall_unit)
     (factor, offset), scale = _required(stated_T, "T"), _required(stated_hall, "hall")
     if "error" in columns and all(is_missing(row.cell(columns["error"])) for row in curve.rows):
         del columns["error"]
@@ -116,7 +116,7 @@ def read_values(
     values[0] = factor * values[0] + offset
     values[1] *= scale
     if "error" in columns:
-        values[2] *= _unit(layout, "error", None, units.hall_unit) or scale
+        values[2] *= _unit(layout, "error", None, unit_text.hall_unit) or scale
         if not np.all(values[2] > 0):
             line = curve.rows[np.argmin(values[2])].line
             raise InputError(

@@ -24,7 +24,7 @@ from .progress import Progress
 from .resume import reconcile
 
 
-class Survey(NamedTuple):
+class Inventory(NamedTuple):
     """The run that the input asks for, the points left to compute, and whether the output lacks anything else."""
 
     run: Run
@@ -69,20 +69,20 @@ class OutputFile:
     def is_published(self) -> bool:
         return is_published(self.path, self.job.text)
 
-    def survey(self, fresh: bool) -> Survey:
+    def inventory(self, fresh: bool) -> Inventory:
         run = stored_run(self.job, self.path, fresh)
         has_journals = any(entry.source and entry.source.path != self.path for entry in run.entries)
         before = summary(run)
         todo = reconcile(self.job, run, str(self.path))
-        return Survey(run, todo, is_outdated=has_journals or summary(run) != before)
+        return Inventory(run, todo, is_outdated=has_journals or summary(run) != before)
 
-    def take_over(self, fresh: bool) -> Survey:
+    def take_over(self, fresh: bool) -> Inventory:
         """Lock the output, and hold the run that it is to become."""
         self._lock = Lock(self.workspace)
         self.workspace.reset_scratch()
-        survey = self.survey(fresh)
-        self._run = survey.run
-        return survey
+        inventory = self.inventory(fresh)
+        self._run = inventory.run
+        return inventory
 
     def release(self) -> None:
         if self._lock:

@@ -14,7 +14,7 @@ from ..model.entry import Entry, Origin
 from ..storage.layout import Run
 from . import teams
 from .faults import aborting
-from .output_file import OutputFile, Survey
+from .output_file import Inventory, OutputFile
 from .plan import queues_for, tasks_for, team_sizes
 from .progress import Progress
 from .stopping import Alarm
@@ -50,36 +50,36 @@ class Session:
         """Look without the lock, so that a finished job writes nothing at all."""
         if not (self.output.workspace.is_idle() and self.output.is_published()):
             return False
-        survey = self.output.survey(fresh=False)
-        if survey.leaves_work:
+        inventory = self.output.inventory(fresh=False)
+        if inventory.leaves_work:
             return False
-        self._announce(survey, f"{self.output.path} is up to date")
+        self._announce(inventory, f"{self.output.path} is up to date")
         return True
 
     def _prepare(self, fresh: bool, wall_time: float) -> Orders | None:
         """Fold the checkpoints of earlier attempts into the output, and list what is left to do, if anything."""
         output = self.output
-        survey = output.take_over(fresh)
-        if not survey.leaves_work and output.is_published():
+        inventory = output.take_over(fresh)
+        if not inventory.leaves_work and output.is_published():
             output.clear_journals()
-            self._announce(survey, f"{output.path} is up to date")
+            self._announce(inventory, f"{output.path} is up to date")
             return None
 
-        tasks = tasks_for(self._as_in_the_output(survey))
+        tasks = tasks_for(self._as_in_the_output(inventory))
         costs = [task.cost for task in tasks]
         sizes = team_sizes(costs, self.world.size)
         # With nothing to compute, the final write does all that is needed.
-        if survey.todo and survey.is_outdated:
+        if inventory.todo and inventory.is_outdated:
             output.save()
-        elif survey.todo:
+        elif inventory.todo:
             output.clear_journals()
 
         route = "parallel HDF5 (mpio)" if output.mpio else "serial HDF5, gathered on rank 0"
         self._announce(
-            survey, f"{self.world.size} rank(s) in {len(sizes)} team(s); output to {output.path} through {route}"
+            inventory, f"{self.world.size} rank(s) in {len(sizes)} team(s); output to {output.path} through {route}"
         )
         return Orders(
-            header=Run(survey.run.title, "", survey.run.unit, survey.run.lineage, []),
+            header=Run(inventory.run.title, "", inventory.run.unit, inventory.run.lineage, []),
             tasks=tasks,
             sizes=sizes,
             queues=queues_for(costs, sizes),
@@ -87,22 +87,23 @@ class Session:
             checkpoint_interval=self.job.output.checkpoint_interval,
         )
 
-    def _as_in_the_output(self, survey: Survey) -> list[Entry]:
+    def _as_in_the_output(self, inventory: Inventory) -> list[Entry]:
         """Return the points to compute, with their stored work where it lies once the output is saved."""
-        rows = {entry.key: row for row, entry in enumerate(survey.run.entries)}
+        rows = {entry.key: row for row, entry in enumerate(inventory.run.entries)}
         return [
-            replace(entry, source=entry.source and Origin(self.output.path, rows[entry.key])) for entry in survey.todo
+            replace(entry, source=entry.source and Origin(self.output.path, rows[entry.key]))
+            for entry in inventory.todo
         ]
 
-    def _announce(self, survey: Survey, details: str) -> None:
-        for note in (*self.job.notes, *survey.run.notes):
+    def _announce(self, inventory: Inventory, details: str) -> None:
+        for note in (*self.job.notes, *inventory.run.notes):
             self.progress.say(f"note: {note}")
-        for warning in driver.warnings(entry.point for entry in survey.todo):
+        for warning in driver.warnings(entry.point for entry in inventory.todo):
             self.progress.say(f"warning: {warning}")
         total = sum(scan.size for scan in self.job.scans)
-        resumed = sum(entry.source is not None for entry in survey.todo)
+        resumed = sum(entry.source is not None for entry in inventory.todo)
         remark = f", {resumed} resumed from a checkpoint" if resumed else ""
-        self.progress.say(f"{len(survey.todo)} of {total} points to compute{remark}; {details}")
+        self.progress.say(f"{len(inventory.todo)} of {total} points to compute{remark}; {details}")
 
     def _work(self, orders: Orders) -> str:
         """Compute, and read the checkpoints back. Return the reason if some point is unfinished."""

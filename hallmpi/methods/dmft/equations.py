@@ -38,7 +38,7 @@ COARSER = 0.6  # times a mesh or a frequency cut-off that the user fixed gives i
 LEAST_DAMPING = 0.5  # times omega, of Im zeta; causality gives 1, but noise must be free to fall below that
 
 
-class Lattice(NamedTuple):
+class OnLattice(NamedTuple):
     """What the lattice makes of one zeta."""
 
     sums: ZoneSums
@@ -100,10 +100,10 @@ class Equations:
         """Return <w_k G_k> and <w_k G_k^2>, with a row for each weight w of ZoneSums."""
         return hilbert(zeta, self.zone.energies, self.zone.weights)
 
-    def _lattice_from(self, green: np.ndarray) -> Lattice:
-        return Lattice(ZoneSums(*(green @ self.rule).real), green[TIMES_ENERGY] / green[PLAIN])
+    def _lattice_from(self, green: np.ndarray) -> OnLattice:
+        return OnLattice(ZoneSums(*(green @ self.rule).real), green[TIMES_ENERGY] / green[PLAIN])
 
-    def lattice(self, zeta: np.ndarray) -> Lattice:
+    def lattice(self, zeta: np.ndarray) -> OnLattice:
         green, _ = self._averages(zeta)
         return self._lattice_from(green)
 

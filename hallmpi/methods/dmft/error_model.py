@@ -163,5 +163,5 @@ def guide_density(misfit: float) -> float:
     return GUIDE_DENSITY * misfit + GUIDE_DENSITY_FLOOR
 
 
-def gap_centre(point: Point) -> float:
+def gap_centre_error(point: Point) -> float:
     return point.band.width / GAP_CENTRE_PARTS

@@ -33,7 +33,7 @@ class Start(NamedTuple):
     held: Held
 
 
-def _centre(equations: Equations) -> float | None:
+def estimated_centre(equations: Equations) -> float | None:
     """Return the mu that balances holes and doublons, if only few of them are excited.
 
     Each Hubbard band is taken as the bare band, with half of its asymmetry.
@@ -52,12 +52,12 @@ def _centre(equations: Equations) -> float | None:
 
 def starting_point(equations: Equations, resolved_compressibility: float) -> Start:
     """Solve the guide, and hold mu unless dn/dmu is above what the solver resolves."""
-    centre = _centre(equations)
+    centre = estimated_centre(equations)
     if centre is None:
         return Start(guide(equations), Held())
     at = functools.cache(functools.partial(guide, equations))
     step = equations.point.band.width / STEPS_PER_BANDWIDTH
-    widest = error_model.gap_centre(equations.point)
+    widest = error_model.gap_centre_error(equations.point)
     doubt = error_model.guide_density(at(centre).misfit)
 
     def compressibility(mu: float) -> float:

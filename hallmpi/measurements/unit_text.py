@@ -20,7 +20,7 @@ HALL_DIMENSION = (0, 3, -1, -1)
 CM3 = -6  # the decade of cm^3/C in SI units
 
 
-class Unit(NamedTuple):
+class SiMultiple(NamedTuple):
     """10^decade of the SI unit."""
 
     decade: int
@@ -29,22 +29,22 @@ class Unit(NamedTuple):
 
 # In lower case. The oersted stands for mu_0 H, as it does on instruments.
 BASES = {
-    "m meter meters metre metres": Unit(0, LENGTH),
-    "s sec second": Unit(0, TIME),
-    "a amp ampere": Unit(0, CURRENT),
-    "c coul coulomb coulombs": Unit(0, CHARGE),
-    "v volt volts": Unit(0, VOLTAGE),
-    "ω ohm ohms": Unit(0, RESISTANCE),
-    "t tesla": Unit(0, FIELD),
-    "g gs gauss oe oersted": Unit(-4, FIELD),
-    "wb weber": Unit(0, (1, 2, -2, -1)),
+    "m meter meters metre metres": SiMultiple(0, LENGTH),
+    "s sec second": SiMultiple(0, TIME),
+    "a amp ampere": SiMultiple(0, CURRENT),
+    "c coul coulomb coulombs": SiMultiple(0, CHARGE),
+    "v volt volts": SiMultiple(0, VOLTAGE),
+    "ω ohm ohms": SiMultiple(0, RESISTANCE),
+    "t tesla": SiMultiple(0, FIELD),
+    "g gs gauss oe oersted": SiMultiple(-4, FIELD),
+    "wb weber": SiMultiple(0, (1, 2, -2, -1)),
 }
 PREFIXES = {"p pico": -12, "n nano": -9, "μ u mu micro": -6, "m milli": -3, "c centi": -2, "d deci": -1, "k kilo": 3}
 SPELLINGS = {
-    "cc": Unit(-6, (0, 3, 0, 0)),
-    "å": Unit(-10, LENGTH),
+    "cc": SiMultiple(-6, (0, 3, 0, 0)),
+    "å": SiMultiple(-10, LENGTH),
     **{
-        prefix + name: Unit(unit.decade + decade, unit.dimension)
+        prefix + name: SiMultiple(unit.decade + decade, unit.dimension)
         for prefixes, decade in (*PREFIXES.items(), ("mega", 6), ("", 0))
         for prefix in prefixes.split(" ")
         for names, unit in BASES.items()
