@@ -4,7 +4,7 @@ INPUT ?= inputs/na07.toml
 PYTHON_IN_VENV = $(VENV)/bin/python
 MPI = scripts/mpirun.sh $(VENV)
 
-.PHONY: run install test lint validate paper bench test-faults test-slurm test-hosts test-lowest test-packaging clean
+.PHONY: run install test lint validate calibrate paper bench test-faults test-slurm test-hosts test-lowest test-packaging clean
 
 run: install
 	$(MPI) $(RANKS) -m hallmpi $(INPUT)
@@ -26,6 +26,10 @@ lint: install
 
 validate: install
 	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_paper.py
+
+# ONLY=time_step picks sections.
+calibrate: install
+	$(PYTHON_IN_VENV) -m calibration $(ONLY)
 
 # DATA=measured.csv lays a measurement over figure 9.
 paper: install

@@ -5,9 +5,10 @@ import reference
 from hypothesis import given
 from hypothesis import strategies as st
 
+from calibration.time_step import trotterised
 from hallmpi import solve
 from hallmpi.impurity import exact
-from hallmpi.impurity.anderson import Impurity, Poles, Solution
+from hallmpi.impurity.anderson import Impurity, Poles
 from hallmpi.impurity.pole_fit import PoleFitter
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
@@ -76,20 +77,9 @@ def test_the_pole_fit_is_causal_with_the_exact_tail_whatever_the_noise(noise, se
 @pytest.mark.parametrize("row", [reference.DMFT[i] for i in (2, 4, 7, 8)], ids=str)
 def test_without_noise_the_extrapolation_stays_within_its_stated_error(row):
     point = Point("dmft", Band.triangular(-1, -1), row.U, row.n, row.T)
-    equations, slices, values = equations_for(point, Team())[0], time_step.slices_for(point), []
+    equations, slices = equations_for(point, Team())[0], time_step.slices_for(point)
     start = guide(equations)
-    for count in slices:
-        newton, iw = start.newton.restarted(), equations.grid.iw
-        fitter = PoleFitter(equations.grid, np.linspace(0, 1 / row.T, count + 1), equations.reach)
-        for _ in range(5):
-            impurity = equations.impurity(newton.x[0], equations.fitter.fit(equations.hybridisation(newton.x), 3))
-            trace = oracles.trotter_trace(*impurity.bath, impurity.mu, impurity.beta, row.U, count)
-            near = 1 / (iw + impurity.mu - impurity.bath(iw) - start.sigma)
-            giw = fitter.transform(impurity, trace[:-1], 1e-5 + 0 * fitter.tau, near)[1]
-            solution = Solution.without_noise(trace[:-1], 0, giw, trace[-1])
-            evaluation = equations.evaluate(newton.x, impurity, solution)
-            newton.move_to(newton.x + newton.step(evaluation)[0])
-        values.append(evaluation.observables)
+    values = [trotterised(equations, start, count).observables for count in slices]
     bias = abs(extrapolation.weights(slices) @ np.array(values)[:, 0] - row.hall)
     assert bias < 2 * error_model.time_step(point, slices, np.array(values))[0] < 1e-4
     assert abs(values[-1][0] - row.hall) > 20 * bias

@@ -1,7 +1,8 @@
 """The parts of a DMFT error bar that a run cannot measure, with their calibrated constants.
 
-`make calibrate` measures each against an exact answer, and prints the factor by which it could be scaled and
-still cover; docs/validation.md has that table. Energies are in units of the largest hopping.
+`make calibrate` measures each against an exact answer, and prints the factor with which it would just cover the
+truth. docs/validation.md has that table, and says where a term is too small.
+Energies are in units of the largest hopping.
 """
 
 from __future__ import annotations

@@ -63,11 +63,9 @@ def table_arrays(levels: Sequence[Level]) -> Arrays:
     }
 
 
-def propagator_arrays(
-    equations: Equations, levels: Sequence[Level], guide_sigma: np.ndarray, mu_error: float
-) -> Arrays:
+def sampled_sigma(equations: Equations, levels: Sequence[Level], guide_sigma: np.ndarray) -> SampledSigma:
     finest = levels[-1]
-    sigma = SampledSigma(
+    return SampledSigma(
         equations,
         slices=[level.slices for level in levels],
         averages=[level.sigma_average for level in levels],
@@ -76,4 +74,3 @@ def propagator_arrays(
         # The double occupancy is a product of two G(0), so rare fields shift both alike.
         unseen=Observables.of(finest.average.rare_fields).double_occupancy,
     )
-    return sigma.arrays(finest.bath, finest.g_tau, mu_error)

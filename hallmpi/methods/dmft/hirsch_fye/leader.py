@@ -17,7 +17,7 @@ from ..equations import Equations
 from ..gap import Start, starting_point
 from ..solver import DmftOptions
 from . import time_step
-from .answer import extrapolate, propagator_arrays, table_arrays
+from .answer import extrapolate, sampled_sigma, table_arrays
 from .hirsch_fye_options import HirschFyeOptions
 from .level import Level
 from .sampled_state import CHECKPOINT, SampledState
@@ -157,7 +157,8 @@ class Leader:
             best = result_of(answer.values, answer.errors)
             arrays = table_arrays(levels)
             if all(level.sigma_average.sweeps for level in levels):
-                arrays |= propagator_arrays(self.equations, levels, self._start.guide.sigma, best.mu_error)
+                finest, sigma = levels[-1], sampled_sigma(self.equations, levels, self._start.guide.sigma)
+                arrays |= sigma.arrays(finest.bath, finest.g_tau, best.mu_error)
                 arrays["mu_is_held"] = np.array(state.held.mu_error > 0)
             best = replace(best, arrays=arrays)
         return replace(

@@ -1,0 +1,120 @@
+"""The points of a calibration, what is found at them, and the noise-free self-consistency that finds it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hallmpi.errors import NumericalError
+from hallmpi.impurity import exact
+from hallmpi.impurity.anderson import Impurity, Solution
+from hallmpi.impurity.bath_fit import split
+from hallmpi.lattice.band import Band
+from hallmpi.machine.mpi import Team
+from hallmpi.methods import driver
+from hallmpi.methods.dmft.ed.ladder import EdOptions
+from hallmpi.methods.dmft.equations import MU, Equations, Evaluation
+from hallmpi.methods.dmft.newton import Newton
+from hallmpi.methods.dmft.solver import DmftOptions
+from hallmpi.methods.observables import OBSERVABLES, Observables
+from hallmpi.model.options import OptionSet
+from hallmpi.model.point import Context, Point
+from hallmpi.model.result import Result
+from hallmpi.parsing.keys import Options
+
+BANDS = {
+    "triangular": Band.triangular(-1, -1),
+    "square": Band.square(1, -0.3),
+}
+FREQUENCIES = 5  # of Sigma, which are on the grid too; beyond these the noise of a real run hides any bias
+CONVERGED_STEP, MOST_ITERATIONS = 1e-7, 30  # far below any error that is measured here
+
+
+class Region(NamedTuple):
+    """U and T are drawn evenly in their logarithm from these ranges, and n from this list."""
+
+    U: tuple[float, float]
+    n: tuple[float, ...]
+    T: tuple[float, float]
+
+    def draw(self, count: int, seed: int) -> list[Point]:
+        random = np.random.default_rng(seed)
+
+        def between(ends: tuple[float, float]) -> float:
+            return float(f"{np.exp(random.uniform(*np.log(ends))):.2g}")
+
+        bands, densities = list(BANDS.values()), np.resize(random.permutation(self.n), count)
+        return [
+            Point("dmft", bands[random.integers(len(bands))], between(self.U), n, between(self.T)) for n in densities
+        ]
+
+
+class Sample(NamedTuple):
+    name: str
+    case: str
+    needed: float  # the factor on the term with which it would just cover the deviation from the truth
+    pull: float = np.nan  # the deviation over the whole error bar of a real run, of which the term is one part
+
+
+def label(point: Point, *details: str) -> str:
+    lattice = next(name for name, band in BANDS.items() if band == point.band)
+    return ", ".join([f"{lattice} ({point.U:g}, {point.n:g}, {point.T:g})", *details])
+
+
+def factor_for(deviation: np.ndarray, term: np.ndarray, rest: np.ndarray | float = 0.0) -> np.ndarray:
+    """Return the factor with which the term covers the deviation, in quadrature with the `rest` of the error."""
+    return np.sqrt(np.maximum(deviation**2 - rest**2, 0)) / term
+
+
+def of_observables(name: str, case: str, needed: np.ndarray, pulls: np.ndarray) -> list[Sample]:
+    """`hall` is reported by itself, and the other three by the worst of them."""
+    is_hall = np.array(OBSERVABLES) == "hall"
+    return [
+        Sample(f"{name}: {which}", case, needed[chosen].max(), abs(pulls[chosen]).max())
+        for which, chosen in (("`hall`", is_hall), ("other numbers", ~is_hall))
+    ]
+
+
+def of_sigma(name: str, case: str, deviation: np.ndarray, term: np.ndarray, run: Result | None) -> Sample:
+    """Sigma is judged by the worst of its real and imaginary parts over the first frequencies."""
+    sizes = abs(split(deviation))
+    pull = np.max(sizes / split(run.arrays["sigma_error"][: len(deviation)])) if run else np.nan
+    return Sample(f"{name}: Σ", case, np.max(sizes / split(term)), pull)
+
+
+def dynamic_part(equations: Equations, found: Evaluation) -> np.ndarray:
+    """Return Sigma less its Hartree term, on the grid's frequencies."""
+    point = equations.point
+    return equations.sigma(Observables.of(found.observables).mu, found.zeta) - point.U * point.n / 2
+
+
+def values_of(result: Result, suffix: str = "") -> np.ndarray:
+    return np.array([getattr(result, name + suffix) for name in OBSERVABLES])
+
+
+def solved(point: Point, *options: Options) -> Result:
+    return driver.solve(replace(point, options=OptionSet(options)), Context(Team()))
+
+
+def diagonalised(point: Point, sites: int) -> Result:
+    return solved(point, DmftOptions(solver="ed"), EdOptions(bath_sites=sites))
+
+
+def fixed_point(
+    equations: Equations, start: Newton, sites: int, solve: Callable[[Impurity], Solution] | None = None
+) -> Evaluation:
+    """Converge the equations on a bath of so many sites, by exact diagonalisation unless `solve` is given."""
+    newton, fitter = start.restarted(), equations.fitter
+    bath = fitter.fit(equations.hybridisation(newton.x), sites)
+    for _ in range(MOST_ITERATIONS):
+        bath = fitter.refine(equations.hybridisation(newton.x), bath)
+        impurity = equations.impurity(newton.x[MU], bath)
+        evaluation = equations.evaluate(
+            newton.x, impurity, solve(impurity) if solve else exact.solve(impurity, equations.grid)
+        )
+        step, _ = newton.step(evaluation)
+        if np.linalg.norm(step) < CONVERGED_STEP:
+            return evaluation
+        newton.move_to(newton.x + step)
+    raise NumericalError(f"no fixed point at {label(equations.point)}: the last step was {np.linalg.norm(step):.1g}")

@@ -1,0 +1,44 @@
+"""A held mu, in the Mott gap: the guide against a larger bath at the same mu, and how `hall` follows the density."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hallmpi.machine.mpi import Team
+from hallmpi.methods.convergence import find_root
+from hallmpi.methods.dmft import error_model, gap
+from hallmpi.methods.dmft.equations import EXCESS_DENSITY, Evaluation, equations_for
+from hallmpi.methods.dmft.guide import guide
+from hallmpi.methods.observables import Observables
+from hallmpi.model.point import Point
+
+from .cases import Region, Sample, fixed_point, label
+
+REGION, POINTS = Region(U=(14, 24), n=(1,), T=(0.5, 1.2)), 32
+REFERENCE_SITES = 5
+RESOLVED_DENSITY = 1e-6  # a change that the larger bath can be trusted to see
+
+
+def measure(point: Point) -> Iterator[Sample]:
+    equations, _ = equations_for(point, Team())
+    centre, reach = gap.estimated_centre(equations), error_model.gap_centre_error(point)
+    if centre is None:
+        return
+
+    def held_at(mu: float) -> Evaluation:
+        return fixed_point(equations, guide(equations, mu).newton, REFERENCE_SITES)
+
+    def excess(found: Evaluation) -> float:
+        return found.residual[EXCESS_DENSITY]
+
+    small, large = guide(equations, centre), held_at(centre)
+    off = abs(small.excess_density - excess(large))
+    yield Sample("Held μ: the guide's density", label(point), off / error_model.guide_density(small.misfit))
+
+    below, above = held_at(centre - reach / 2), held_at(centre + reach / 2)
+    if excess(above) - excess(below) > RESOLVED_DENSITY:
+        mu = find_root(lambda mu: excess(held_at(mu)), centre, reach / 2, gap.MU_ACCURACY)
+        yield Sample("Held μ: the centre of the gap", label(point), abs(mu - centre) / reach)
+        halls = [Observables.of(found.observables).hall for found in (below, above)]
+        slope = abs(np.diff(np.log(np.abs(halls))).item()) / (excess(above) - excess(below))
+        yield Sample("Held μ: `hall` per density", label(point), slope / error_model.HALL_PER_DENSITY)

@@ -1,0 +1,59 @@
+"""Rare fields, and what the filter of Sigma misses: Hirsch-Fye's shortest runs, against exact diagonalisation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hallmpi.impurity.anderson import Poles
+from hallmpi.impurity.bath_fit import split
+from hallmpi.machine.mpi import Team
+from hallmpi.methods.dmft import error_model
+from hallmpi.methods.dmft.equations import equations_for
+from hallmpi.methods.dmft.guide import guide
+from hallmpi.methods.dmft.hirsch_fye.answer import sampled_sigma, weights_of
+from hallmpi.methods.dmft.hirsch_fye.hirsch_fye_options import HirschFyeOptions
+from hallmpi.methods.dmft.hirsch_fye.sampled_state import CHECKPOINT
+from hallmpi.methods.dmft.propagators import complex_error
+from hallmpi.model.point import Point
+from hallmpi.model.result import Result
+
+from .cases import FREQUENCIES, Region, Sample, diagonalised, label, of_observables, of_sigma, solved, values_of
+
+REGION, POINTS = Region(U=(2, 10), n=(0.01, 0.03, 0.1, 0.3, 0.8, 1.3, 1.7, 1.88, 1.97, 1.99), T=(0.5, 4)), 20
+SEEDS = 40
+LARGEST_PULL = 1 + 2 / np.sqrt(2 * SEEDS)  # the rms that true error bars stay below, but for one time in forty
+FACTORS = np.append(0, np.geomspace(1e-2, 1e2, 200))
+LOOSE_TARGET = 1.0  # gives the shortest runs, which rare fields affect most
+REFERENCE_SITES = 5
+
+
+def _rare_part(result: Result) -> np.ndarray:
+    levels = CHECKPOINT.unpack(result.state).levels
+    return np.linalg.norm(weights_of(levels)[:, None] * [level.average.rare_fields for level in levels], axis=0)
+
+
+def _missed_by_the_filter(point: Point, run: Result, exact: Result) -> Sample:
+    """Pass the exact Sigma through a run's filter, and compare what comes out wrong with the error for that."""
+    equations, _ = equations_for(point, Team())
+    sigma = sampled_sigma(equations, CHECKPOINT.unpack(run.state).levels, guide(equations).sigma)
+    dynamic = Poles(exact.arrays["poles/sigma/energies"], exact.arrays["poles/sigma/weights"])
+    missed = sigma.filter(split(dynamic(equations.grid.iw))) - dynamic(sigma.iw)
+    term = complex_error(error_model.UNRESOLVED_SIGMA * sigma.filter.unresolved)
+    return of_sigma("Filter", label(point), missed[:FREQUENCIES], term[:FREQUENCIES], run)
+
+
+def measure(point: Point) -> Iterator[Sample]:
+    exact = diagonalised(point, REFERENCE_SITES)
+    runs = [solved(point, HirschFyeOptions(target_error=LOOSE_TARGET, seed=seed)) for seed in range(SEEDS)]
+    deviations = np.array([values_of(run) - values_of(exact) for run in runs])
+    rare = np.array([_rare_part(run) for run in runs])
+    stated = np.array([np.hypot(values_of(run, "_error"), values_of(exact, "_error")) for run in runs])
+    without = np.maximum(stated**2 - rare**2, 0)
+
+    def rms_pulls(factor: float) -> np.ndarray:
+        return np.sqrt(np.mean(deviations**2 / (without + (factor * rare) ** 2), axis=0))
+
+    pulls = np.array([rms_pulls(factor) for factor in FACTORS])
+    needed = np.array([min(FACTORS[own < LARGEST_PULL], default=np.inf) for own in pulls.T])
+    yield from of_observables("Rare fields", label(point), needed, rms_pulls(1))
+    yield _missed_by_the_filter(point, runs[0], exact)

@@ -1,0 +1,77 @@
+"""The time step: Trotterised traces, which are what Hirsch-Fye samples, against diagonalisation of the same bath."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hallmpi.impurity.anderson import Impurity, Solution
+from hallmpi.impurity.bath_fit import joined
+from hallmpi.impurity.pole_fit import PoleFitter
+from hallmpi.machine.mpi import Team
+from hallmpi.methods.dmft import error_model
+from hallmpi.methods.dmft.equations import Equations, Evaluation, equations_for
+from hallmpi.methods.dmft.guide import Guide, guide
+from hallmpi.methods.dmft.hirsch_fye.time_step import slices_for
+from hallmpi.methods.dmft.lattice_error import lattice_error
+from hallmpi.model.point import Point
+from hallmpi.monte_carlo import extrapolation
+from tests.oracles import trotter_trace
+
+from .cases import (
+    FREQUENCIES,
+    Region,
+    Sample,
+    dynamic_part,
+    factor_for,
+    fixed_point,
+    label,
+    of_observables,
+    of_sigma,
+    solved,
+    values_of,
+)
+
+REGION, POINTS = Region(U=(1, 12), n=(0.1, 0.4, 0.7, 0.85, 1.15, 1.3, 1.54, 1.9), T=(0.2, 3)), 64
+SITES = 3  # the trace is taken in the whole Fock space
+FIT_TOLERANCE = 1e-5  # of G(tau), as the noise of a long run would set it
+
+
+def trotterised(equations: Equations, start: Guide, slices: int) -> Evaluation:
+    """Return the fixed point that Hirsch-Fye would reach without noise."""
+    iw, point = equations.grid.iw, equations.point
+    fitter = PoleFitter(equations.grid, np.linspace(0, 1 / point.T, slices + 1), equations.reach)
+
+    def solve(impurity: Impurity) -> Solution:
+        *times, double_occupancy = trotter_trace(*impurity.bath, impurity.mu, impurity.beta, point.U, slices)
+        g_tau, near = np.array(times), 1 / (iw + impurity.mu - impurity.bath(iw) - start.sigma)
+        _, giw = fitter.transform(impurity, g_tau, np.full(slices + 1, FIT_TOLERANCE), near)
+        return Solution.without_noise(g_tau, 0, giw, double_occupancy)
+
+    return fixed_point(equations, start.newton, SITES, solve)
+
+
+def _sigma_bias(
+    equations: Equations, slices: list[int], levels: list[Evaluation], exact: Evaluation
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the true bias, and the model's."""
+    point, zone, first = equations.point, equations.zone, slice(FREQUENCIES)
+    by_level = np.array([dynamic_part(equations, level)[first] for level in levels])
+    dynamic = extrapolation.weights(slices) @ by_level
+    omega, hybridisation = equations.grid.iw.imag[first], equations.lattice(exact.zeta).hybridisation[first]
+    bias = error_model.sigma_time_step(point, slices, omega, dynamic, hybridisation, zone.density @ zone.energies**2)
+    term = np.hypot(bias, np.tile(abs(error_model.next_term(point, slices, by_level)), 2))
+    return dynamic - dynamic_part(equations, exact)[first], joined(term)
+
+
+def measure(point: Point) -> Iterator[Sample]:
+    equations, coarser = equations_for(point, Team())
+    start, slices, run = guide(equations), slices_for(point), solved(point)
+    exact = fixed_point(equations, start.newton, SITES)
+    levels = [trotterised(equations, start, count) for count in slices]
+    values = np.array([level.observables for level in levels])
+    deviation = extrapolation.weights(slices) @ values - exact.observables
+    rest = lattice_error(equations, coarser, exact.zeta, error_model.Held())
+    needed = factor_for(deviation, error_model.time_step(point, slices, values), rest)
+    yield from of_observables("Time step", label(point), needed, deviation / values_of(run, "_error"))
+    yield of_sigma("Time step", label(point), *_sigma_bias(equations, slices, levels, exact), run)
+    yield of_sigma("Time step of one L", label(point), *_sigma_bias(equations, slices[-1:], levels[-1:], exact), None)
