@@ -27,6 +27,11 @@ def joined(parts: np.ndarray) -> np.ndarray:
     return parts[..., :count] + 1j * parts[..., count:]
 
 
+def _halves(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = len(values) // 2
+    return values[:count], values[count:]
+
+
 class BathFitter:
     """Least squares on the grid's frequencies, with the bath's energies kept from `low` to `high`.
 
@@ -50,22 +55,36 @@ class BathFitter:
         return np.concatenate([angles, np.sqrt(bath.weights)])
 
     def bath(self, parameters: np.ndarray) -> Poles:
-        angles, couplings = parameters.reshape(2, -1)
+        angles, couplings = _halves(parameters)
         return Poles(self.centre + self.radius * np.sin(angles), couplings**2)
 
     def tangent(self, parameters: np.ndarray) -> np.ndarray:
         """Return the derivatives of the weighted hybridisation with respect to the parameters."""
-        angles, couplings = parameters.reshape(2, -1)
         bath = self.bath(parameters)
-        kernel = 1 / (self.iw[:, None] - bath.energies)
+        return self._tangent(parameters, bath, self._kernel(bath))
+
+    def _kernel(self, bath: Poles) -> np.ndarray:
+        return 1 / (self.iw[:, None] - bath.energies)
+
+    def _tangent(self, parameters: np.ndarray, bath: Poles, kernel: np.ndarray) -> np.ndarray:
+        angles, couplings = _halves(parameters)
         shift = kernel * kernel * (bath.weights * self.radius * np.cos(angles))
         return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * couplings)], axis=1))
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
-        def residual(parameters: np.ndarray) -> np.ndarray:
-            return split(self.metric * (self.bath(parameters)(self.iw) - target))
+        # The slopes are always asked for where the residual was found last, and they share most of its work.
+        bath, kernel = start, self._kernel(start)
 
-        return self.bath(levenberg_marquardt(residual, self.tangent, self.parameters(start)))
+        def residual(parameters: np.ndarray) -> np.ndarray:
+            nonlocal bath, kernel
+            bath = self.bath(parameters)
+            kernel = self._kernel(bath)
+            return split(self.metric * (kernel @ bath.weights - target))
+
+        def slopes(parameters: np.ndarray) -> np.ndarray:
+            return self._tangent(parameters, bath, kernel)
+
+        return self.bath(levenberg_marquardt(residual, slopes, self.parameters(start)))
 
     def fit(self, target: np.ndarray, sites: int, previous: Poles | None = None) -> Poles:
         """Fit from the spectrum of the target and from a previous bath, and return the better fit."""
