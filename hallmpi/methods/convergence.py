@@ -84,7 +84,7 @@ def _change(result: Result, other: Result) -> np.ndarray:
 
 def _with_errors(result: Result, errors: np.ndarray) -> Result:
     """Give each of the `_numbers` its error, on top of that from rounding."""
-    of_quantities, rest = np.split(errors, [len(QUANTITIES)])
+    of_quantities, rest = errors[: len(QUANTITIES)], errors[len(QUANTITIES) :]
     numbers: dict[str, Any] = {}
     for name, error in zip(QUANTITIES, of_quantities, strict=True):
         own = getattr(result, f"{name}_error")
