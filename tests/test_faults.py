@@ -39,8 +39,9 @@ int fcntl64(int fd, int command, void *argument) { return pass("fcntl64", fd, co
 @pytest.mark.parametrize("limit", [3_000, 60_000, 900_000], ids=["at the start", "in a checkpoint", "in the output"])
 def test_a_full_disk(folder, limit):
     patch = f"""
-    import resource
+    import resource, sys
     from mpi4py import MPI
+    sys.dont_write_bytecode = True  # Python would keep the truncated files, and break every later test
     resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
     """
     write("in.toml", QUICK + "[output]\nk_resolved = 'n_k'")
