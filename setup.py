@@ -23,7 +23,7 @@ def kernel(name: str, lanes: int = 1, flags: tuple[str, ...] = ()) -> Extension:
     )
 
 
-kernels = [kernel("cpu"), kernel("zone"), kernel("green"), kernel("dense"), kernel("linear_portable", 2)]
+kernels = [*map(kernel, ("cpu", "zone", "green", "lines", "dense")), kernel("linear_portable", 2)]
 if platform.machine().lower() in ("x86_64", "amd64"):
     kernels += [
         kernel("linear_avx2", 4, ("-mavx2", "-mfma")),

@@ -38,3 +38,41 @@ def occupation_shift(const double[::1] xi, const double[:, :, ::1] sigma, const 
                 x, y = -xi[k] - sigma[j, 0, k], w - sigma[j, 1, k]
                 out[k] += (a * x + b * y) / (x * x + y * y) - (b * w - a * xi[k]) / (xi[k] * xi[k] + w * w)
     return result
+
+
+cdef enum:
+    SERIES = 10  # side by side; a fixed number, so that the sums stay in registers
+
+cdef double LEAST_POWER = 1e-36  # of |w|^2, at which a series has ended to the last bit of its first terms
+
+
+def power_series(const double complex[::1] w, const double[:, ::1] coefficients):
+    """Return sum_m coefficients[m, s] w_j^m for ten series s and |w| <= 1, shaped (j, s).
+
+    The cost is O(len(w) * terms), and less where w is small.
+    """
+    assert coefficients.shape[1] == SERIES
+    result = np.empty((w.shape[0], SERIES), complex)
+    cdef double complex[:, ::1] out = result
+    cdef double real[SERIES]
+    cdef double imaginary[SERIES]
+    cdef double x, y, a, b, least
+    cdef const double* row
+    cdef Py_ssize_t j, m, s
+    with nogil:
+        for j in range(w.shape[0]):
+            a, b, x, y = w[j].real, w[j].imag, 1, 0
+            least = LEAST_POWER * (a * a + b * b) ** 3
+            for s in range(SERIES):
+                real[s] = imaginary[s] = 0
+            for m in range(coefficients.shape[0]):
+                row = &coefficients[m, 0]
+                for s in range(SERIES):
+                    real[s] += row[s] * x
+                    imaginary[s] += row[s] * y
+                x, y = x * a - y * b, x * b + y * a
+                if x * x + y * y <= least:
+                    break
+            for s in range(SERIES):
+                out[j, s].real, out[j, s].imag = real[s], imaginary[s]
+    return result

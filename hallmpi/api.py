@@ -115,8 +115,8 @@ def solve(
 ) -> PointResult:
     """Compute one point, and write nothing.
 
-    `lattice`, `dmft` and `numerics` take the keys of the input's tables, as does any other table that a method
-    declares. The default lattice is the paper's, t = t' = -1. With `comm`, all its ranks must call, and
+    `lattice`, `dmft`, `numerics` and `transport` take the keys of the input's tables, as does any other table that
+    a method declares. The default lattice is the paper's, t = t' = -1. With `comm`, all its ranks must call, and
     all get the result.
 
     >>> round(solve("free", n=1.54, T=1).hall, 5)
@@ -126,7 +126,7 @@ def solve(
         raise TypeError(f"solve() got an unexpected keyword argument {unknown[0]!r}")
     document = {
         "lattice": {"t": -1.0} if lattice is None else lattice,
-        **{name: keys or {} for name, keys in dict(tables, dmft=dmft, numerics=numerics).items()},
+        **{name: keys for name, keys in dict(tables, dmft=dmft, numerics=numerics).items() if keys is not None},
         "scan": {"methods": method, "U": U, "n": n, "T": T},
     }
     team = _ALONE if comm is None else Team(comm)

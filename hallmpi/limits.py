@@ -26,6 +26,9 @@ SWEEPS = 10**13
 SEED = 2**63 - 1
 ITERATIONS = 10_000
 BATH_SITES = 6
+PROBE_FREQUENCIES = 2000
+MULTIPLETS = 3000
+SHIFTS = 64
 TEXT_LENGTH = 1000
 # U and T in units of the largest hopping. Beyond these, double precision loses the band.
 ENERGY_RATIO = 1e7

@@ -15,8 +15,8 @@ TREES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) 
 # A folder imports only from those before it.
 LAYERS = (
     *("version", "errors", "limits", "text", "matsubara", "_kernels", "machine", "parsing", "lattice", "model"),
-    *("monte_carlo", "impurity", "methods", "config", "storage", "runner", "report", "measurements", "fitting"),
-    *("api", "cli", "__init__", "__main__"),
+    *("monte_carlo", "impurity", "transport", "methods", "measurements", "config", "storage", "runner", "report"),
+    *("fitting", "api", "cli", "__init__", "__main__"),
 )
 # Halves and doubles belong to formulas, and these powers of ten to changes of unit.
 PLAIN_DECIMALS = {0.0, 0.5, 1.0, 2.0, 1e3, 1e9}
@@ -42,7 +42,7 @@ def test_imports_go_one_way():
     edges = {(layer(path), other) for path, node in nodes(ast.ImportFrom) for other in imported_layers(path, node)}
     assert {layer(path) for path in TREES} == set(LAYERS)
     assert [(own, other) for own, other in edges if LAYERS.index(other) > LAYERS.index(own)] == []
-    assert not edges & {("impurity", "lattice"), ("monte_carlo", "lattice")}
+    assert not edges & {("impurity", "lattice"), ("monte_carlo", "lattice"), ("transport", "impurity")}
 
 
 @pytest.mark.parametrize("folder", ["runner", "storage", "config", "model", "monte_carlo"])
@@ -59,7 +59,8 @@ def test_no_two_modules_or_classes_share_a_name():
 
 
 def test_tuned_decimals_have_names():
-    folders = ("matsubara", "machine", "lattice", "model", "monte_carlo", "impurity", "methods", "storage", "runner")
+    folders = ("matsubara", "machine", "lattice", "model", "monte_carlo", "impurity", "transport", "methods")
+    folders += ("storage", "runner")
     bare = [
         f"{path}:{node.lineno}"
         for path, function in nodes(ast.FunctionDef, folders)

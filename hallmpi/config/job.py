@@ -16,12 +16,13 @@ from .. import limits, methods
 from ..errors import InputError
 from ..lattice.dispersion import Dispersion
 from ..model.entry import Entry, Settings
-from ..model.options import Numerics
+from ..model.options import Numerics, TransportOptions
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import SECONDS, measure, split_quantity
 from ..text import printable, read_text
 from . import lattice, sections
 from .scan import AXES, Scan, check_points, parse_scan
+from .transport_table import read_transport
 
 OUTPUT_KEYS = ("k_resolved", "k_mesh", "density_of_states", "checkpoint_interval", "parallel")
 HDF5_START = b"\x89HDF"
@@ -111,6 +112,7 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
 
     scans: dict[str, Scan] = {}
     lattices: dict[str, lattice.Lattice] = {}
+    notes: list[str] = []
     unit, points = None, 0
     for number, values in enumerate(as_list(top.values["scan"]), 1):
         label = values.get("name") if isinstance(values, Mapping) else None
@@ -125,13 +127,16 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
             lattices[signature] = lattice.parse_lattice(own["lattice"], folder, unit)
         found = lattices[signature]
         unit = found.energies.unit
+        is_asked = TransportOptions.table in top or TransportOptions.table in table
+        transport = read_transport(own[TransportOptions.table], is_asked, found, folder, notes)
         settings = Settings(
             band=found.band,
-            options=sections.read_options(own),
+            options=sections.read_options(own, transport),
             cell_volume=found.cell_volume,
             density_of_states=output.density_of_states,
             lattice_keys=found.keys,
             cell=found.cell,
+            layer_spacing=found.layer_spacing,
         )
         _check_bulk_meshes(settings, output, where)
         scans[name] = parse_scan(table, name, settings, found.energies)
@@ -139,8 +144,8 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
         if points > limits.POINTS:
             raise InputError(f"{where}: {points} points are past the limit of {limits.POINTS}. Split the input.")
         check_points(scans[name], where)
-    notes = tuple(dict.fromkeys(note for found in lattices.values() for note in found.notes))
-    return Job(top.text("title", ""), text, unit or "", tuple(scans.values()), output, notes)
+    notes[:0] = [note for found in lattices.values() for note in found.notes]
+    return Job(top.text("title", ""), text, unit or "", tuple(scans.values()), output, tuple(dict.fromkeys(notes)))
 
 
 def _syntax_hint(text: str, message: str) -> str:

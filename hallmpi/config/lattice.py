@@ -18,6 +18,7 @@ from ..lattice.multiorbital import Hoppings
 from ..parsing.input_table import InputTable, as_list, shown
 from ..parsing.quantities import CENTIMETRES, ELECTRON_VOLTS, Energies, measure, split_quantity
 from .cell import Cell, parse_cell
+from .frame import layer_spacing
 from .placement import Placed, Placement
 from .wannier import Material
 
@@ -40,6 +41,7 @@ class Lattice:
     cell: tuple[tuple[float, ...], ...]
     keys: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
+    layer_spacing: float | None  # cm
 
 
 def overridden(common: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -199,7 +201,9 @@ def _parse(table: InputTable, folder: Path, shared_unit: str | None) -> Lattice:
         (band, cell, volume), energies = _from_wannier(table, folder, shared_unit, notes)
     keys = tuple((key, shown(value)) for key, value in table.values.items() if key not in (*LENGTHS, "vectors"))
     vectors = tuple(map(tuple, (cell.vectors / np.abs(cell.vectors).max()).tolist())) if cell else ()
-    return Lattice(band, Energies(energies.unit, energies.t or band.scale), volume, vectors, keys, tuple(notes))
+    spacing = layer_spacing(band, cell, volume, _length(table, "layer_spacing"))
+    energies = Energies(energies.unit, energies.t or band.scale)
+    return Lattice(band, energies, volume, vectors, keys, tuple(notes), spacing)
 
 
 @functools.lru_cache(maxsize=16, typed=True)

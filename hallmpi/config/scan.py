@@ -40,7 +40,7 @@ class Scan:
         return [Entry(self.name, *at, self.settings) for at in itertools.product(self.methods, self.U, self.n, self.T)]
 
 
-def _values(table: InputTable, key: str, example: str, convert: Convert) -> tuple[float, ...]:
+def values_of(table: InputTable, key: str, example: str, convert: Convert) -> tuple[float, ...]:
     """Expand a number, a list or a range; a list may hold ranges too. Repeated values count once."""
     values: list[float] = []
     for item in as_list(table.require(key, example)):
@@ -96,9 +96,13 @@ def parse_scan(table: InputTable, name: str, settings: Settings, energies: Energ
     if "T" in table and "beta" in table:
         raise table.error("beta", table.values["beta"], "stands beside T. Give one of the two.")
     needs_U = any(methods.named(method).needs_U for method in names)
-    U = _values(table, "U", "4", energy) if needs_U or "U" in table else (0.0,)
-    T = tuple(1 / b for b in _values(table, "beta", "1", beta)) if "beta" in table else _values(table, "T", "1", energy)
-    return Scan(name, names, U, _values(table, "n", "1.54", _density), T, settings)
+    U = values_of(table, "U", "4", energy) if needs_U or "U" in table else (0.0,)
+    T = (
+        tuple(1 / b for b in values_of(table, "beta", "1", beta))
+        if "beta" in table
+        else values_of(table, "T", "1", energy)
+    )
+    return Scan(name, names, U, values_of(table, "n", "1.54", _density), T, settings)
 
 
 def check_points(scan: Scan, place: str) -> None:

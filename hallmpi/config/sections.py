@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import methods
-from ..model.options import OptionSet
+from ..model.options import OptionSet, TransportOptions
 from ..parsing.input_table import InputTable
 from . import lattice
 
@@ -45,5 +45,6 @@ def sections_of_scan(scan: InputTable, common: Sections, homes: Mapping[str, str
     return sections
 
 
-def read_options(sections: Sections) -> OptionSet:
-    return OptionSet(tuple(kind.read(sections[kind.table]) for kind in methods.option_kinds()))
+def read_options(sections: Sections, transport: TransportOptions) -> OptionSet:
+    kinds = [kind for kind in methods.option_kinds() if kind is not TransportOptions]
+    return OptionSet((*(kind.read(sections[kind.table], transport.enabled) for kind in kinds), transport))

@@ -152,15 +152,3 @@ class BulkBand(Dispersion):
         starts = np.concatenate([self._lowest_minima(self._survey), self._lowest_minima(-self._survey)])
         found = self.stationary_energies(starts, self._mesh_bonds)
         return float(min(self._survey.min(), *found, np.inf)), float(max(self._survey.max(), *found, -np.inf))
-
-    @cached_property
-    def angular_velocity(self) -> float:
-        """The steepest slope of arccos((eps - centre) / radius) along a mesh direction.
-
-        A Chebyshev polynomial of the energy of order m has waves up to m times this, so a mesh sums it exactly
-        while that is less than the mesh.
-        """
-        low, high = self.bounds
-        angle = np.arccos((2 * self._survey - low - high) / (high - low))
-        steps = [np.abs(angle - np.roll(angle, 1, axis)).max() * angle.shape[axis] for axis in range(3)]
-        return float(max(steps) / (2 * np.pi))

@@ -143,6 +143,18 @@ class Dispersion(ABC):
         margin = self.edge_margin * self.width
         return self.edges[0] - margin, self.edges[1] + margin
 
+    @cached_property
+    def angular_velocity(self) -> float:
+        """The steepest slope of arccos((eps - centre) / radius) along a mesh direction.
+
+        A Chebyshev polynomial of the energy of order m has waves up to m times this, so a mesh sums it exactly
+        while that is less than the mesh.
+        """
+        low, high = self.bounds
+        angle = np.arccos((2 * self._survey - low - high) / (high - low))
+        steps = [np.abs(angle - np.roll(angle, 1, axis)).max() * angle.shape[axis] for axis in range(angle.ndim)]
+        return float(max(steps) / (2 * np.pi))
+
     def stationary_energies(self, starts: np.ndarray, bonds: np.ndarray) -> np.ndarray:
         """Return the energies at which Newton's method, from each k in `starts`, finds the gradient to vanish."""
         k, R, t = starts.copy(), bonds.astype(float), self.strengths

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..machine.mpi import Team
 from .bulk import BulkBand
+from .dispersion import Dispersion
 from .triangles import DensityOfStates
 from .zone import chebyshev_moments
 
@@ -20,17 +21,23 @@ OVERSHOOT = 1.25
 EDGES_PER_ORDER = 4
 
 
+def filtered_moments(band: Dispersion, mesh: int, team: Team) -> np.ndarray:
+    """Return the Chebyshev moments of the five weighted densities of states, as far as the mesh resolves them."""
+    order = max(int(OVERSHOOT * mesh / band.angular_velocity), 8)
+    damping = np.exp(-FILTER_DEPTH * (np.arange(order)[:, None] / order) ** FILTER_POWER)
+    return chebyshev_moments(band, mesh, order, team) * damping
+
+
 def smoothed_density_of_states(band: BulkBand, mesh: int, team: Team) -> DensityOfStates:
     def build() -> DensityOfStates:
-        order = max(int(OVERSHOOT * mesh / band.angular_velocity), 8)
+        moments = filtered_moments(band, mesh, team)
+        order = len(moments)
         m = np.arange(1, order)[:, None]
-        moments = chebyshev_moments(band, mesh, order, team)
-        filtered = moments[1:] * np.exp(-FILTER_DEPTH * (m / order) ** FILTER_POWER)
         # With eps = centre + radius cos(angle), the weight below eps is
         # [moment_0 (pi - angle) - 2 sum_m moment_m sin(m angle) / m] / pi.
         steps = EDGES_PER_ORDER * order
         angles = np.pi * np.arange(steps + 1) / steps
-        sines = -np.fft.rfft(np.vstack([np.zeros(5), filtered / m]), 2 * steps, axis=0).imag
+        sines = -np.fft.rfft(np.vstack([np.zeros(5), moments[1:] / m]), 2 * steps, axis=0).imag
         integrals = (np.outer(np.pi - angles, moments[0]) - 2 * sines) / np.pi
         low, high = band.bounds
         energies = (high + low) / 2 + (high - low) / 2 * np.cos(angles)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..errors import InputError
-from ..model.options import Numerics
+from ..model.options import Numerics, TransportOptions
 from ..parsing.keys import Options
-from . import asymptotes, dmft, local, perturbation
+from . import asymptotes, dmft, external, local, perturbation
 from .method import FOREIGN, Method
 
 METHODS: dict[str, Method] = {}
@@ -25,6 +25,7 @@ register(local.Atomic())
 register(asymptotes.FreeHighT())
 register(asymptotes.AtomicHighT())
 register(asymptotes.TJModel())
+register(external.External())
 
 
 def named(name: str) -> Method:
@@ -36,7 +37,9 @@ def named(name: str) -> Method:
 
 def option_kinds() -> list[type[Options]]:
     """Return all the Options that an input can set."""
-    return list(dict.fromkeys([Numerics, *(kind for method in METHODS.values() for kind in method.options)]))
+    return list(
+        dict.fromkeys([Numerics, TransportOptions, *(kind for method in METHODS.values() for kind in method.options)])
+    )
 
 
 def k_resolved_names() -> list[str]:

@@ -14,6 +14,7 @@ class Asymptote(Method):
     """A law that is linear in T / t."""
 
     needs_U = False
+    without_transport = "it is a law for infinite frequency alone. `free`, `atomic` and `dmft` have transport"
 
     @abstractmethod
     def hall(self, common_factor: float, n: float) -> float:

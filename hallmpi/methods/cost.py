@@ -14,6 +14,8 @@ QUICK_SECONDS, COLD_QUICK_SECONDS, COLD = 1e-3, 5e-3, 0.01
 ZONE_DIGITS = 9  # that the finest mesh usually resolves
 SECONDS_PER_K, SECONDS_PER_K_AND_REACH = 3e-8, 3e-10
 ZONE_BYTES, ZONE_BYTES_PER_ROW = 1e7, 3e3
+# The integrals of transport, whose frequencies the ranks share.
+TRANSPORT_SETUP_SECONDS, SPECTRUM_SECONDS, PROBE_SECONDS, SPECTRUM_PARTS, TRANSPORT_BYTES = 0.1, 0.5, 0.03, 16, 5e7
 
 
 class Cost(NamedTuple):
@@ -31,6 +33,11 @@ class Cost(NamedTuple):
 
 def quick_cost(point: Point) -> Cost:
     return Cost(QUICK_SECONDS if point.T > COLD else COLD_QUICK_SECONDS)
+
+
+def transport_cost(point: Point) -> Cost:
+    shared = SPECTRUM_SECONDS + PROBE_SECONDS * len(point.transport.omega)
+    return Cost(TRANSPORT_SETUP_SECONDS, shared, SPECTRUM_PARTS, TRANSPORT_BYTES)
 
 
 def zone_cost(point: Point) -> Cost:

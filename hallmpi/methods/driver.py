@@ -51,7 +51,10 @@ def objection(point: Point) -> str | None:
 
 
 def warning(point: Point) -> str:
-    return named(point.method).warning(point.reduced())
+    method = named(point.method)
+    is_left_out = point.transport.enabled and not method.has_transport
+    lack = f"the columns of [transport] stay empty, since {method.without_transport}" * is_left_out
+    return "; ".join(filter(None, (method.warning(point.reduced()), lack)))
 
 
 def warnings(points: Iterable[Point]) -> list[str]:
@@ -80,7 +83,7 @@ def solve(point: Point, context: Context) -> Result:
         return Result(status=f"failed: {error}")
     if result.status == OK and not np.isfinite(result.hall):
         result = replace(result, status="failed: the Hall coefficient is not finite")
-    return to_user.of_result(replace(result, warning=method.warning(reduced)), method)
+    return to_user.of_result(replace(result, warning="; ".join(filter(None, (warning(point), result.warning)))), method)
 
 
 def with_density_of_states(point: Point, result: Result, team: Team) -> Result:

@@ -15,8 +15,11 @@ from ..model.options import Numerics
 from ..model.point import Context, Point
 from ..model.result import Arrays, Result
 from ..model.units import ENERGY, PER_ENERGY, Unit
+from ..transport.assembly import ARRAYS
 from .atom import AtomicSelfEnergy, atomic_mu, fill
+from .closed_transport import Zone, with_closed_transport
 from .convergence import converge, with_rounding
+from .cost import Cost, transport_cost
 from .method import LocalMethod
 
 TOLERANCE = 1e-7  # between two meshes; they converge exponentially, so that this costs little
@@ -40,7 +43,8 @@ class ClosedSelfEnergy(LocalMethod):
 
     defining_keys = ("numerics.mesh",)
     has_density_of_states = True
-    arrays: Mapping[str, Unit] = {"density_of_states/omega": ENERGY, "density_of_states/value": PER_ENERGY}
+    has_transport = True
+    arrays: Mapping[str, Unit] = {"density_of_states/omega": ENERGY, "density_of_states/value": PER_ENERGY} | ARRAYS
 
     @abstractmethod
     def self_energy(self, point: Point) -> AtomicSelfEnergy: ...
@@ -53,20 +57,28 @@ class ClosedSelfEnergy(LocalMethod):
             fixed = max(fixed, SMALLEST_COLD_MESH)
         mu, step = atomic_mu(sigma.U, point.n, T), 1 + T
 
+        def zone(mesh: int) -> Zone:
+            if is_cold:
+                return density_of_states(band, mesh, context.team)
+            return mesh_quadrature(band, mesh, T, context.team, frugal=not fixed)
+
         def evaluate(level: Numerics) -> Result:
             nonlocal mu, step
             assert level.mesh
-            zone = (
-                density_of_states(band, level.mesh, context.team)
-                if is_cold
-                else mesh_quadrature(band, level.mesh, T, context.team, frugal=not fixed)
-            )
-            mu, sums = fill(sigma, zone, mu, step)
+            mu, sums = fill(sigma, zone(level.mesh), mu, step)
             step = REFINING_STEP * (1 + T)
             return with_rounding(sums, mu, point)
 
         ladder = [Numerics(mesh) for mesh in _meshes(point, fixed, is_cold)]
-        return converge(evaluate, ladder, Numerics(fixed), TOLERANCE)
+        result = converge(evaluate, ladder, Numerics(fixed), TOLERANCE)
+        if not point.transport.enabled:
+            return result
+        coarser = max((level.mesh or 0 for level in ladder if (level.mesh or 0) < result.mesh), default=0)
+        rules = [zone(coarser or int(result.mesh) // 2), zone(int(result.mesh))]
+        return with_closed_transport(result, point, sigma, rules, context.team)
+
+    def cost(self, point: Point) -> Cost:
+        return transport_cost(point) if point.transport.enabled else super().cost(point)
 
     def occupation(self, point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
         return self.self_energy(point).occupation(energies, result.mu)

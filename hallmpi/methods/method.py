@@ -64,6 +64,9 @@ class Method(Declarations, ABC):
     # What `on_mesh` gives, and whether there is a `density_of_states`.
     k_resolved: Mapping[str, KResolved] = {}
     has_density_of_states = False
+    # Whether `solve` heeds [transport]; and if not, why it cannot.
+    has_transport = False
+    without_transport = "it has no local self-energy"
 
     @abstractmethod
     def solve(self, point: Point, context: Context) -> Result:

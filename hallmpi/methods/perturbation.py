@@ -76,6 +76,7 @@ def _at_density(point: Point, level: Numerics, team: Team, guess: float, step: f
 
 class Perturbation(Method):
     name = "perturbation"
+    without_transport = "its self-energy depends on k, which brings vertex corrections. `dmft` has transport"
     defining_keys = ("numerics.mesh", "numerics.sigma_mesh", "numerics.frequencies")
     arrays: Mapping[str, Unit] = {
         "omega": ENERGY,

@@ -8,8 +8,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
+from . import units
 from .units import CM3_PER_COULOMB, ENERGY, HALL, KELVIN, NUMBER, POSITION, Unit
 
 if TYPE_CHECKING:
@@ -54,6 +57,15 @@ def _bulk_scale(settings: Settings) -> float:
     return settings.bulk_scale
 
 
+def _converted(unit: Unit, scale: str) -> Callable[..., Any]:
+    return partial(column, unit, scale=attrgetter(scale), digits=5, is_late=True)
+
+
+_in_cm3_per_C = _converted(CM3_PER_COULOMB, "bulk_scale")
+_in_uOhm_cm = _converted(units.MICROOHM_CM, "resistivity_scale")
+_in_uV_per_K = _converted(units.MICROVOLT_PER_KELVIN, "seebeck_scale")
+
+
 @dataclass(frozen=True)
 class Numbers:
     """What a method computes. NaN marks a number that does not apply."""
@@ -70,6 +82,12 @@ class Numbers:
     sweeps: float = column(kind=int)
     mesh: float = column(kind=int)
     sigma_mesh: float = column(kind=int)
+    hall_dc: float = column(HALL, heading="hall_dc", is_late=True)
+    hall_dc_error: float = column(HALL, is_late=True)
+    resistivity: float = column(units.RESISTANCE, heading="ρ/(ħ/e²)", digits=5, is_late=True)
+    resistivity_error: float = column(units.RESISTANCE, is_late=True)
+    seebeck: float = column(units.THERMOPOWER, heading="S/(k_B/|e|)", digits=5, is_late=True)
+    seebeck_error: float = column(units.THERMOPOWER, is_late=True)
 
 
 @dataclass(frozen=True)
@@ -80,6 +98,12 @@ class LaboratoryNumbers:
         CM3_PER_COULOMB, source="hall", scale=_bulk_scale, heading="R_H/(1e-4 cm³/C)", magnified=1e4, digits=5
     )
     hall_error_cm3_per_C: float = column(CM3_PER_COULOMB, source="hall_error", scale=_bulk_scale, is_late=True)
+    hall_dc_cm3_per_C: float = _in_cm3_per_C(source="hall_dc", heading="R_H(dc)", magnified=1e4)
+    hall_dc_error_cm3_per_C: float = _in_cm3_per_C(source="hall_dc_error")
+    resistivity_uOhm_cm: float = _in_uOhm_cm(source="resistivity", heading="ρ/(µΩ cm)")
+    resistivity_error_uOhm_cm: float = _in_uOhm_cm(source="resistivity_error")
+    seebeck_uV_per_K: float = _in_uV_per_K(source="seebeck", heading="S/(µV/K)")
+    seebeck_error_uV_per_K: float = _in_uV_per_K(source="seebeck_error")
 
 
 @dataclass(frozen=True)
@@ -88,6 +112,7 @@ class Words:
 
     status: str = column(kind=str, default="ok")
     warning: str = column(kind=str)
+    solver: str = column(kind=str, is_late=True)
 
 
 def _columns_of(group: type) -> tuple[Column, ...]:

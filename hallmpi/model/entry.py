@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lattice.dispersion import Dispersion
+from ..parsing.quantities import BOLTZMANN
 from ..text import point_name
 from .columns import Column
-from .options import OptionSet
+from .options import OptionSet, TransportOptions
 from .point import Point
 from .result import PENDING, RUNNING, Result
 
-ELEMENTARY_CHARGE = 1.602176634e-19
+ELEMENTARY_CHARGE, HBAR = 1.602176634e-19, 1.054571817e-34
+MICRO, SQUARE_METRES = 1e6, 1e-4  # in one unit, and in a square centimetre
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Settings:
     density_of_states: bool = False
     lattice_keys: tuple[tuple[str, str], ...] = ()
     cell: tuple[tuple[float, ...], ...] = ()
+    layer_spacing: float | None = None  # cm
 
     @property
     def cell_symbol(self) -> str:
@@ -42,6 +45,25 @@ class Settings:
     def bulk_scale(self) -> float:
         """R_H in cm^3/C per unit of `hall`."""
         return self.cell_volume / ELEMENTARY_CHARGE if self.cell_volume else np.nan
+
+    @property
+    def resistivity_scale(self) -> float:
+        """The resistivity in microohm cm per hbar / e^2 of one layer."""
+        if not (self.layer_spacing and self.options[TransportOptions].enabled):
+            return np.nan
+        return MICRO * HBAR / ELEMENTARY_CHARGE**2 * self.layer_spacing
+
+    @property
+    def seebeck_scale(self) -> float:
+        """k_B / |e| in microvolts per kelvin. It needs no scale, but a file without transport lacks its column."""
+        return MICRO * BOLTZMANN if self.options[TransportOptions].enabled else np.nan
+
+    @property
+    def flux_per_tesla(self) -> float:
+        """The flux through one cell of a layer, in units of hbar / |e|."""
+        if not (self.cell_volume and self.layer_spacing):
+            return np.nan
+        return SQUARE_METRES * self.cell_volume / self.layer_spacing * ELEMENTARY_CHARGE / HBAR
 
 
 class Origin(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,6 +12,8 @@ from ..parsing.keys import Options, key, positive, whole
 from .result import DEFAULT_TARGET
 
 Kind = TypeVar("Kind", bound=Options)
+
+DEFAULT_TRANSPORT_TARGET = 0.02  # for the error of `hall_dc`, relative to its `error_scale`
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,27 @@ class Accuracy(Options):
 
 
 @dataclass(frozen=True)
+class TransportOptions(Options):
+    """Energies are in units of the largest hopping."""
+
+    table = "transport"
+
+    enabled: bool = key(False)
+    omega: tuple[float, ...] = key(())
+    scattering_rate: float = key(0.0)
+    target_error: float = key(DEFAULT_TRANSPORT_TARGET, positive("0.02"))
+    self_energy: str | None = key(None)  # a checksum of the file's numbers
+    self_energy_unit: str | None = key(None)
+    self_energy_rows: tuple[tuple[float, float, float], ...] = field(default=(), repr=False, compare=False)
+    # The band's two axes normal to the field, as Cartesian vectors in units of the root of the cell's area.
+    axes: tuple[tuple[float, ...], ...] = ()
+
+
+# A stored point goes on if one of these changes.
+TRANSPORT_KEYS = tuple(f"transport.{name}" for name in ("enabled", "omega", "scattering_rate", "target_error", "axes"))
+
+
+@dataclass(frozen=True)
 class OptionSet:
     """At most one of each kind of Options. `options[Kind]` is that one, or else the defaults."""
 
@@ -58,7 +81,7 @@ class OptionSet:
         """The values by table and key, as an input would have them."""
         tables: dict[str, dict[str, Any]] = {}
         for member in self.members:
-            tables.setdefault(member.table, {}).update(asdict(member))
+            tables.setdefault(member.table, {}).update(vars(member))
         return tables
 
     def value(self, dotted_key: str) -> Any:

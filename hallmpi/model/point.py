@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..lattice.dispersion import Dispersion
 from ..machine.mpi import Team
-from .options import Numerics, OptionSet
+from .options import Numerics, OptionSet, TransportOptions
 from .result import Arrays, Result
 
 Pulse = Callable[[Callable[[], Result], float], None]
@@ -27,6 +27,10 @@ class Point:
     @property
     def numerics(self) -> Numerics:
         return self.options[Numerics]
+
+    @property
+    def transport(self) -> TransportOptions:
+        return self.options[TransportOptions]
 
     @property
     def carriers(self) -> float:

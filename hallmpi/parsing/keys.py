@@ -11,7 +11,8 @@ from .input_table import InputTable, as_list
 Reader = Callable[[InputTable, str], Any]  # of a key that the table has
 
 
-def key(default: Any, reader: Reader) -> Any:
+def key(default: Any, reader: Reader | None = None) -> Any:
+    """A key without a reader needs the lattice, and is read by `config`. A plain field is stored, but is no key."""
     return field(default=default, metadata={"reader": reader})
 
 
@@ -28,12 +29,18 @@ class Options:
 
     @classmethod
     def key_names(cls) -> tuple[str, ...]:
-        return tuple(part.name for part in fields(cls))
+        return tuple(part.name for part in fields(cls) if "reader" in part.metadata)
 
     @classmethod
-    def read(cls, table: InputTable) -> Self:
-        given = [part for part in fields(cls) if part.name in table]
-        options = cls(**{part.name: part.metadata["reader"](table, part.name) for part in given})
+    def implied(cls, wants_transport: bool) -> dict[str, Any]:
+        """Return the defaults that depend on the rest of the input."""
+        return {}
+
+    @classmethod
+    def read(cls, table: InputTable, wants_transport: bool = False) -> Self:
+        readers = {part.name: part.metadata.get("reader") for part in fields(cls) if part.name in table}
+        given = {name: reader(table, name) for name, reader in readers.items() if reader}
+        options = cls(**cls.implied(wants_transport) | given)
         options.check(table)
         return options
 
@@ -62,6 +69,16 @@ def positive(example: str) -> Reader:
         number = table.number(name, table.values[name])
         if not number > 0:
             raise table.error(name, table.values[name], f"must be positive, like {example}.")
+        return number
+
+    return read
+
+
+def between(low: float, high: float) -> Reader:
+    def read(table: InputTable, name: str) -> float:
+        number = table.number(name, table.values[name])
+        if not low <= number <= high:
+            raise table.error(name, table.values[name], f"must lie between {low:g} and {high:g}.")
         return number
 
     return read

@@ -12,6 +12,12 @@ from .input_table import InputTable, shown
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19  # eV/K
 ELECTRON_VOLTS = {"eV": 1.0, "meV": 1e-3, "K": BOLTZMANN, "Ry": 13.605693122990, "Ha": 27.211386245981}
 CENTIMETRES = {"Å": 1e-8, "nm": 1e-7, "pm": 1e-10, "bohr": 0.529177210544e-8}
+PLANCK, WAVENUMBER = 4.135667696e-15, 1.239841984e-4  # eV s, and eV cm
+# The energy of a photon, by the spellings of its frequency's unit, in lower case and without spaces.
+PHOTONS = {
+    **dict.fromkeys(("/cm", "1/cm", "cm-1", "cm^-1", "cm^(-1)", "cm^{-1}", "cm**-1"), WAVENUMBER),
+    **{"thz": 1e12 * PLANCK, "ghz": 1e9 * PLANCK},
+}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 SPELLINGS = {
     **{name.lower(): name for name in (*ELECTRON_VOLTS, *CENTIMETRES, *SECONDS)},
@@ -70,6 +76,16 @@ class Energies:
     def energy(self, table: InputTable, key: str, value: Any) -> float:
         number, unit = split_quantity(table, key, value)
         return number * self._factor(table, key, value, number, unit)
+
+    def frequency(self, table: InputTable, key: str, value: Any) -> float:
+        """An energy, a wavenumber, or cycles per second."""
+        number, unit = split_quantity(table, key, value)
+        if photon := PHOTONS.get(unit.lower().replace(" ", "")):
+            return number * photon * self._factor(table, key, value, number, "eV")
+        if unit and unit not in (*ELECTRON_VOLTS, "t"):
+            cure = suggestion(unit, ("/cm", "THz", "GHz", *ELECTRON_VOLTS, "t"))
+            raise table.error(key, value, f"has the unknown unit {shown(unit)}. {cure}")
+        return self.energy(table, key, value)
 
     def inverse_energy(self, table: InputTable, key: str, value: Any) -> float:
         number, unit = split_quantity(table, key, value)

@@ -10,7 +10,7 @@ from ..model.columns import COLUMNS
 from ..storage.layout import Run, numeric_columns, text_columns
 from ..text import printable
 
-# The released order. All other columns follow, as they are declared, and `warning` ends the row.
+# The released order. All other columns follow, the late ones last, and `warning` ends the row.
 FIRST = (
     *("scan", "method", "U", "n", "T", "hall", "hall_error", "mu", "kinetic_energy", "double_occupancy"),
     *("iterations", "sweeps", "status"),
@@ -28,7 +28,8 @@ def write_csv(run: Run, stream: TextIO) -> None:
     for name, values in numeric_columns(run).items():
         form = COLUMNS[name].kind
         cells[name] = ["" if math.isnan(value) else repr(form(value)) for value in values]
-    names = [*FIRST, *(name for name in cells if name not in (*FIRST, "warning")), "warning"]
+    others = sorted((name for name in cells if name not in (*FIRST, "warning")), key=lambda name: COLUMNS[name].is_late)
+    names = [*FIRST, *others, "warning"]
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(names)
     writer.writerows(zip(*(cells[name] for name in names), strict=True))

@@ -14,6 +14,7 @@ from .. import methods
 from ..config import Job
 from ..errors import InputError
 from ..model.entry import Entry, Settings
+from ..model.options import TRANSPORT_KEYS
 from ..model.result import OK, PENDING, Result
 from ..storage.layout import Run
 from ..storage.reader import Damaged, read_state
@@ -70,7 +71,9 @@ def _wants_more(stored: Entry, new: Settings) -> bool:
     method, old = methods.named(stored.method), stored.settings
     if method.has_density_of_states and new.density_of_states and not old.density_of_states:
         return True
-    return any(old.options.value(key) != new.options.value(key) for key in method.goal_keys)
+    # A method without transport runs again only to say so.
+    keys = (*method.goal_keys, *(TRANSPORT_KEYS if method.has_transport else ["transport.enabled"]))
+    return any(old.options.value(key) != new.options.value(key) for key in keys)
 
 
 def _damage(entry: Entry, goes_on: bool) -> str | None:
@@ -94,7 +97,8 @@ def _reused(old: Entry, wanted: Entry, notes: list[str]) -> tuple[Entry, bool]:
     # A row keeps the settings of its stored result until a new result replaces it.
     settings = wanted.settings
     if again or old.settings.density_of_states > settings.density_of_states:
-        settings = replace(old.settings, cell_volume=settings.cell_volume, cell=settings.cell)
+        scales = {name: getattr(settings, name) for name in ("cell_volume", "cell", "layer_spacing")}
+        settings = replace(old.settings, **scales)
     return replace(old, scan=wanted.scan, settings=settings), again
 
 

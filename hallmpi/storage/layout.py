@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..model.columns import COORDINATES, LABELS, LABORATORY_NUMBERS, NUMBERS, T_KELVIN, WORDS
-from ..model.entry import Entry
+from ..model.entry import Entry, Settings
+from ..model.options import TransportOptions
 from ..model.result import PENDING
 from ..parsing.quantities import BOLTZMANN, ELECTRON_VOLTS
 from . import settings_json
@@ -75,12 +76,17 @@ def cell_symbol(entries: Sequence[Entry]) -> str:
     return "(S or V)" if len(symbols) > 1 else "".join(symbols) or "S"
 
 
+def _essential(settings: Settings) -> Settings:
+    """A file of format 1 is not rewritten for the lack of what only pictures and transport need."""
+    has_transport = settings.options[TransportOptions].enabled
+    return replace(settings, cell=(), layer_spacing=settings.layer_spacing if has_transport else None)
+
+
 def summary(run: Run) -> tuple:
     """Return a value that changes whenever a run would be written differently."""
     rows = [(e.key, e.result.status, None if e.result.status == PENDING else e.source) for e in run.entries]
-    # Only pictures need the cell, so a file of format 1 is not rewritten for the lack of it.
     distinct = {id(entry.settings): entry.settings for entry in run.entries}
-    settings = {key: settings_json.to_json(replace(value, cell=())) for key, value in distinct.items()}
+    settings = {key: settings_json.to_json(_essential(value)) for key, value in distinct.items()}
     return run.title, run.input_text, run.unit, rows, [settings[id(entry.settings)] for entry in run.entries]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 from .. import methods
@@ -23,6 +24,7 @@ def to_json(settings: Settings) -> str:
             "density_of_states": settings.density_of_states,
             "lattice_keys": settings.lattice_keys,
             "cell": settings.cell,
+            "layer_spacing": settings.layer_spacing,
         }
     )
 
@@ -45,14 +47,14 @@ def _options(tables: dict[str, Any]) -> OptionSet:
     members = []
     for kind in methods.option_kinds():
         stored = tables.get(kind.table, {})
-        members.append(kind(**{key: stored[key] for key in kind.key_names() if key in stored}))
+        members.append(kind(**{part.name: stored[part.name] for part in fields(kind) if part.name in stored}))
     return OptionSet(tuple(members))
 
 
 def from_json(text: str) -> Settings:
     stored = _frozen(json.loads(text))
     band = stored["band"]
-    # Format 1 has neither "field" nor "cell".
+    # Format 1 has no "field", "cell" or "layer_spacing".
     field = band.get("field", ())
     return Settings(
         band=(BulkBand if field else Band)(band["hoppings"], band["on_site"], field),
@@ -61,4 +63,5 @@ def from_json(text: str) -> Settings:
         density_of_states=stored["density_of_states"],
         lattice_keys=stored["lattice_keys"],
         cell=stored.get("cell", ()),
+        layer_spacing=stored.get("layer_spacing"),
     )

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...model.options import OptionSet
 from ...model.point import Context, Point
 from ...model.result import OK, Result
+from ...transport import assembly
 from ..cost import Cost
 from ..local import Free
 from ..method import FOREIGN, LocalMethod, too_cold
@@ -18,10 +19,17 @@ from . import history, propagators
 from .ed import ExactDiagonalisation
 from .equations import equations_for
 from .hirsch_fye import HirschFye
+from .imaginary_transport import imaginary_transport
+from .nrg import Renormalisation
 from .solver import SOLVERS, DmftOptions, Solver, register_solver
+
+NO_REAL_AXIS = (
+    "the solver `{}` gives transport at imaginary frequencies only. For dc and real frequencies, name no solver"
+)
 
 register_solver(HirschFye())
 register_solver(ExactDiagonalisation())
+register_solver(Renormalisation())
 
 
 def _solver(options: OptionSet) -> Solver:
@@ -37,6 +45,7 @@ class Dmft(LocalMethod):
 
     name = "dmft"
     resumes = True
+    has_transport = True
 
     def __init__(self) -> None:
         solvers = SOLVERS.values()
@@ -44,7 +53,7 @@ class Dmft(LocalMethod):
         self.defining_keys = ["numerics.mesh", "numerics.frequencies", "dmft.solver"]
         self.goal_keys = ["dmft.target_error", "dmft.max_iterations"]
         self.goal_keys += [key for solver in solvers for key in solver.goal_keys]
-        self.arrays = propagators.ARRAYS | history.ARRAYS
+        self.arrays = propagators.ARRAYS | history.ARRAYS | assembly.ARRAYS
         self.arrays |= {name: unit for solver in solvers for name, unit in solver.arrays.items()}
 
     def defining_keys_for(self, options: OptionSet) -> Sequence[str]:
@@ -54,7 +63,11 @@ class Dmft(LocalMethod):
         return too_cold(point) or (_solver(point.options).objection(point) if point.U else None)
 
     def warning(self, point: Point) -> str:
-        return _solver(point.options).warning(point) if point.U else ""
+        if not point.U:
+            return ""
+        solver = _solver(point.options)
+        lack = NO_REAL_AXIS.format(solver.name) * (point.transport.enabled and not solver.has_real_axis)
+        return "; ".join(filter(None, (solver.warning(point), lack)))
 
     def cost(self, point: Point) -> Cost:
         return (_solver(point.options) if point.U else Free()).cost(point)
@@ -63,9 +76,12 @@ class Dmft(LocalMethod):
         if not point.U:
             return replace(Free().solve(point, context), iterations=0, sweeps=0)
         equations, coarser = equations_for(point, context.team)
-        result = replace(_solver(point.options).solve(equations, coarser, context), mesh=equations.mesh)
+        solver = _solver(point.options)
+        result = replace(solver.solve(equations, coarser, context), mesh=equations.mesh, solver=solver.name)
         if result.status == OK and not np.isfinite(result.hall + result.hall_error):
             return replace(result, status="error not finite")
+        if point.transport.enabled and not solver.has_real_axis and "sigma" in result.arrays:
+            return replace(result, arrays=result.arrays | imaginary_transport(equations, result, context.team))
         return result
 
     def occupation(self, point: Point, result: Result, energies: np.ndarray) -> np.ndarray:

@@ -112,6 +112,9 @@ SAMPLED_BATH_RATIOS = Observables(hall=1, mu=10, kinetic_energy=1, double_occupa
 SAMPLED_BATH_SIGMA = 0.05
 DIAGONALISED_BATH = 0.01  # for `ed`, a floor under the change from a smaller bath, which may vanish by chance
 DIAGONALISED_BATH_SIGMA = 0.1
+# A site that leaves this share of the misfit went astray, as into a far Hubbard band, and its change says nothing.
+STALLED_MISFIT = 0.8
+STALLED_BATH = 2.0  # the error where no smaller bath says anything
 CHANGE_SAFETY = 2  # times that change is the error
 POLE_FIT_SIGMA = 3e-6  # what the fit of Sigma to an exact G(tau) leaves, whatever the bath
 UNRESOLVED_SIGMA = 0.1  # of what the filter misses of a pole placed at random; the guide is far nearer to the truth

@@ -110,6 +110,11 @@ def occupation_from(arrays: Arrays, energies: np.ndarray) -> np.ndarray:
     return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))
 
 
+def local_green(equations: Equations, zeta: np.ndarray) -> np.ndarray:
+    (green,), _ = hilbert(zeta, equations.zone.energies, equations.zone.density[None])
+    return green
+
+
 def propagators(equations: Equations, estimate: SigmaEstimate, tau: np.ndarray, g_tau: GreenInTime) -> Arrays:
     """Return the arrays on the Matsubara axis and in time. The Weiss field follows from Eq. (20) of the paper."""
     iw, count = reported_frequencies(equations), len(equations.grid.iw)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 from ... import limits
 from ...model.options import Accuracy
@@ -19,6 +20,9 @@ class Solver(Declarations, ABC):
 
     Its keys stand in [dmft]. It is never asked at U = 0.
     """
+
+    # Whether `solve` heeds [transport]. If not, `imaginary_transport` adds what needs no continuation.
+    has_real_axis = False
 
     @abstractmethod
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:
@@ -45,3 +49,7 @@ class DmftOptions(Accuracy):
 
     solver: str = key("hirsch-fye", one_of(SOLVERS))
     max_iterations: int = key(40, whole(1, limits.ITERATIONS))
+
+    @classmethod
+    def implied(cls, wants_transport: bool) -> dict[str, Any]:
+        return {"solver": "nrg"} if wants_transport else {}

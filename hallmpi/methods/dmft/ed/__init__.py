@@ -38,4 +38,4 @@ class ExactDiagonalisation(Solver):
         return Cost(serial=USUAL_SECONDS / min(point.T, 1), memory=USUAL_BYTES)
 
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:
-        return context.team.lead(lambda: Ladder(equations, coarser, context).run())
+        return context.team.lead(lambda: Ladder(equations, coarser, context, equations.point.options).run())

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .... import limits
 from ....impurity import exact
+from ....model.options import OptionSet
 from ....model.point import Context
 from ....model.result import OK, PRECISION_LOST, RUNNING, Result, error_scale
 from ....parsing.keys import Options, key, whole
@@ -41,10 +43,9 @@ class EdOptions(Options):
 class Ladder:
     """Each decision depends on the state alone, so a resumed run repeats an unbroken one."""
 
-    def __init__(self, equations: Equations, coarser: Equations, context: Context) -> None:
+    def __init__(self, equations: Equations, coarser: Equations, context: Context, options: OptionSet) -> None:
         self.equations, self.coarser, self.context = equations, coarser, context
-        self.options = equations.point.options[DmftOptions]
-        self.fixed_sites = equations.point.options[EdOptions].bath_sites
+        self.options, self.fixed_sites = options[DmftOptions], options[EdOptions].bath_sites
         self.state = CHECKPOINT.unpack(context.state) if context.state else self._start()
         self.status = RUNNING
 
@@ -54,10 +55,16 @@ class Ladder:
         bath = self.equations.fitter.fit(self.equations.hybridisation(guide.newton.x), sites)
         return LadderState(guide.newton, bath, held)
 
-    def run(self) -> Result:
+    def climb(self) -> Iterator[int]:
+        """Iterate to the end, and yield the size of the bath after each iteration."""
         while (sites := self._next_bath()) is not None:
             self.context.pulse(self.result, len(self.state.rungs) / EXPECTED_RUNGS)
             self._iterate(sites)
+            yield sites
+
+    def run(self) -> Result:
+        for _ in self.climb():
+            pass
         return self.result()
 
     @property
@@ -75,7 +82,7 @@ class Ladder:
         if len(state.rungs) == 1:
             return sites + 1
 
-        hall_error = Observables.of(self._errors()).hall
+        hall_error = Observables.of(self.errors()).hall
         relative_error = hall_error / error_scale(state.history[-1].hall)
         wanted = min(self.options.target, AGREEMENT if sites < USUAL_SITES else np.inf)
         if relative_error > wanted and sites < limits.BATH_SITES and not self.fixed_sites:
@@ -132,21 +139,37 @@ class Ladder:
         is_short = np.linalg.norm(step) < STEP_TOLERANCE * HALL_TOLERANCE * energy_scale
         return bool(is_short and np.all(np.abs(self.state.unsettled) < HALL_TOLERANCE * tolerances.vector))
 
-    def _errors(self) -> np.ndarray:
+    def errors(self) -> np.ndarray:
         """Return those of the last iteration's Observables; NaN until a smaller bath has converged."""
         state, values = self.state, self.state.history[-1].vector
         smaller = [rung for rung in state.rungs if rung.bath_sites < self._sites]
         if not smaller:
             return np.full(len(values), np.nan)
         lattice = lattice_error(self.equations, self.coarser, state.zeta, state.held)
-        bath = error_model.diagonalised_bath(values - smaller[-1].vector, state.rungs[-1].misfit)
+        misfit = state.rungs[-1].misfit
+        if worse := self.worse_rungs():
+            bath = error_model.diagonalised_bath(values - worse[-1].vector, misfit)
+        else:
+            bath = (
+                error_model.diagonalised_bath(values - smaller[-1].vector, misfit) + error_model.STALLED_BATH * misfit
+            )
         return lattice + abs(state.unsettled) + bath
+
+    def worse_rungs(self) -> list[Rung]:
+        """Return the smaller baths on which the present one improves. Before it has settled, that is all of them."""
+        rungs = self.state.rungs
+        misfit = rungs[-1].misfit if rungs[-1].bath_sites == self._sites else 0
+        return [
+            rung
+            for rung in rungs
+            if rung.bath_sites < self._sites and error_model.STALLED_MISFIT * rung.misfit >= misfit
+        ]
 
     def result(self) -> Result:
         """The best answer so far, with the state to go on from."""
         state, answer = self.state, Result()
         if state.history:
-            answer = result_of(state.history[-1].vector, self._errors())
+            answer = result_of(state.history[-1].vector, self.errors())
             arrays = {
                 **propagator_arrays(self.equations, state, answer.mu_error),
                 **as_arrays("history", Iteration, state.history),

@@ -1,0 +1,90 @@
+"""The input's [transport] table."""
+
+from __future__ import annotations
+
+import functools
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..model.options import TransportOptions
+from ..parsing.input_table import InputTable, as_list
+from ..parsing.quantities import ELECTRON_VOLTS
+from .frame import cartesian_axes
+from .lattice import Lattice
+from .scan import values_of
+
+AXES_DIGITS = 12  # they are compared with the stored ones, which another machine may have rounded otherwise
+LEAST_RATE = 1e-10  # of the largest hopping; below it the integrals lose their digits
+
+
+def _reduced(table: InputTable, key: str, value: Any, found: Lattice) -> float:
+    """Return a frequency in units of the largest hopping."""
+    number = found.energies.frequency(table, key, value) / found.band.scale
+    if not 0 <= number <= limits.ENERGY_RATIO:
+        cause = "is negative" if number < 0 else f"is past the limit of {limits.ENERGY_RATIO:g} |t|"
+        raise table.error(key, value, f"{cause}. Give a value from 0 up to that limit.")
+    if 0 < number < LEAST_RATE:
+        raise table.error(key, value, f"is below the limit of {LEAST_RATE:g} |t|. Raise it, or write 0.")
+    return number
+
+
+def _probes(table: InputTable, found: Lattice) -> tuple[float, ...]:
+    if not as_list(table.values.get("omega", [])):
+        return ()
+    omega = values_of(table, "omega", "1", functools.partial(_reduced, found=found))
+    if len(omega) > limits.PROBE_FREQUENCIES:
+        raise InputError(f"{table.place}: omega has more values than the limit of {limits.PROBE_FREQUENCIES}.")
+    return omega
+
+
+def _table_scale(table: InputTable, found: Lattice, own_unit: str, name: str, notes: list[str]) -> float:
+    """Return the unit of the self-energy's file, in units of the largest hopping."""
+    key, energies = "self_energy_unit", found.energies
+    unit = table.choice(key, table.values[key], (*ELECTRON_VOLTS, "t")) if key in table else own_unit
+    if own_unit and unit != own_unit:
+        raise table.error(key, unit, f"contradicts the header of {name}, which says {own_unit}. Mend one of the two.")
+    if not unit and energies.unit:
+        notes.append(f'{name} names no unit, so it is read in {energies.unit}, like t. If not, set {key} = "eV" or "t"')
+    if unit and unit != "t" and not energies.unit:
+        raise InputError(f'{table.place}: {name} is in {unit}, but t has no unit. Give t one, as in "-10 meV".')
+    return (energies.energy(table, key, f"1 {unit}") if unit else 1.0) / found.band.scale
+
+
+def _with_self_energy(
+    options: TransportOptions, table: InputTable, found: Lattice, folder: Path, notes: list[str]
+) -> TransportOptions:
+    from ..measurements.self_energy_table import read_self_energy
+
+    given = table.values["self_energy"]
+    path = folder / (given if isinstance(given, Path) else table.text("self_energy", "").replace("\\", "/"))
+    read = read_self_energy(path)
+    notes += read.notes
+    scale = _table_scale(table, found, read.unit, path.name, notes)
+    rows = scale * np.column_stack([read.omega, read.sigma.real, read.sigma.imag])
+    checksum = f"a table with the checksum {zlib.crc32(rows.tobytes()):08x}"
+    return replace(options, self_energy=checksum, self_energy_rows=tuple(map(tuple, rows.tolist())))
+
+
+def read_transport(
+    table: InputTable, is_asked: bool, found: Lattice, folder: Path, notes: list[str]
+) -> TransportOptions:
+    """`is_asked` says whether the input has the table at all. Remarks for the user go to `notes`."""
+    if not table.flag("enabled", is_asked):
+        return TransportOptions()
+    if not found.cell:
+        notes.append("no cell is known, so the resistivity is that of the cell in which the band is most isotropic")
+    axes = cartesian_axes(found.band, np.array(found.cell)).round(AXES_DIGITS) + 0.0
+    options = replace(
+        TransportOptions.read(table),
+        enabled=True,
+        omega=_probes(table, found),
+        scattering_rate=_reduced(table, "scattering_rate", table.values.get("scattering_rate", 0), found),
+        axes=tuple(map(tuple, axes.tolist())),
+    )
+    return _with_self_energy(options, table, found, folder, notes) if "self_energy" in table else options

@@ -1,0 +1,81 @@
+"""A real frequency axis that is fine near the Fermi level and across the Hubbard bands, and lines on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..anderson import Poles
+
+STEP = 0.04  # between nodes, as a share of the distance from the nearest centre; a fifth of the usual broadening
+BLEND = 4  # the power with which the centres' densities of nodes are added, so that the nearest one decides
+TINY = 1e-300  # keeps a division finite where there is no weight
+KERNEL_REACH = 6  # widths, beyond which a Gaussian is below 2e-8
+
+
+class RealAxis:
+    """Nodes that are evenly spaced in u, where d omega / du is the distance from the nearest centre.
+
+    Each centre is (position, width); within its width the spacing stops falling. A function is held as its
+    `masses`, the weights that the trapezoid rule in u gives to the nodes.
+    """
+
+    def __init__(self, centres: Sequence[tuple[float, float]], reach: float) -> None:
+        self._centres = centres
+        self.knee = min(width for _, width in centres)
+        self.omega = np.array([*self._march(-reach)[:0:-1], *self._march(reach)])
+        self.cells = STEP * np.array([self._slope(omega) for omega in self.omega])
+
+    def _slope(self, omega: float) -> float:
+        return float(sum(((omega - at) ** 2 + width**2) ** (-BLEND / 2) for at, width in self._centres) ** (-1 / BLEND))
+
+    def _march(self, end: float) -> list[float]:
+        """Step from 0 to beyond `end`, by Runge and Kutta's rule."""
+        nodes, step = [0.0], STEP if end > 0 else -STEP
+        while abs(omega := nodes[-1]) < abs(end):
+            first = self._slope(omega)
+            second = self._slope(omega + step * first / 2)
+            third = self._slope(omega + step * second / 2)
+            fourth = self._slope(omega + step * third)
+            nodes.append(omega + step * (first + 2 * second + 2 * third + fourth) / 6)
+        return nodes
+
+    @property
+    def u(self) -> np.ndarray:
+        return STEP * np.arange(len(self.omega))
+
+    def masses_of(self, poles: Poles) -> np.ndarray:
+        """Share each pole between the nodes beside it, keeping its weight and its mean."""
+        count = len(self.omega)
+        place = np.interp(poles.energies, self.omega, np.arange(count))
+        below = np.minimum(place.astype(int), count - 2)
+        upper = poles.weights * (place - below)
+        return np.bincount(below, poles.weights - upper, count) + np.bincount(below + 1, upper, count)
+
+    def broadened(self, masses: np.ndarray, width: float) -> np.ndarray:
+        """Spread each line over a Gaussian of this width in u, and keep its weight.
+
+        A plain Gaussian would raise the omega^2 of a Fermi liquid by 9 width^2 / 2. So each is tilted by the root of
+        the smooth spectrum, which cancels the bias of order width^2.
+        """
+        reach = int(KERNEL_REACH * width / STEP)
+        gaussian = np.exp(-0.5 * (STEP * np.arange(-reach, reach + 1) / width) ** 2)
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            return np.convolve(values, gaussian)[reach:-reach]
+
+        tilt = np.sqrt(spread(masses))
+        return tilt * spread(masses / (spread(tilt) + TINY))
+
+    @cached_property
+    def _principal_value(self) -> np.ndarray:
+        """The trapezoid rule on every second node, which straddles the pole and keeps its spectral accuracy."""
+        index = np.arange(len(self.omega))
+        distances = self.omega[:, None] - self.omega
+        return np.divide(2, distances, np.zeros_like(distances), where=(index[:, None] - index) % 2 == 1)
+
+    def retarded(self, masses: np.ndarray) -> np.ndarray:
+        """Return the integral of rho(x) / (omega + i0 - x) at the nodes, for smooth masses."""
+        return self._principal_value @ masses - 1j * np.pi * masses / self.cells

@@ -1,0 +1,49 @@
+"""The lines of the self-energy of one chain, by Kugler's estimator (2022).
+
+With q = d n for the other spin, G = <<d; d+>>, F = <<q; d+>> and I = <<q; q+>>,
+
+    Sigma = U <n> + U^2 (I - F^2 / G),
+
+which does not change if a multiple of d is added to q. For lines on the nodes of an axis it is a sum of poles with
+positive weights: one at each node, and one at each zero of G. So we broaden Sigma itself, and never G, whose
+broadening would add a scattering rate of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.lines import Histogram, quotient_poles
+from ...matsubara import fermi
+from ..anderson import Poles
+from .full_density import collect_lines
+from .real_axis import RealAxis
+from .shells import Atom, Site
+
+FAINTEST = 1e-22  # the weight of a line of G that is taken for none
+
+
+class ChainSolution(NamedTuple):
+    masses: np.ndarray  # of Sigma, at the nodes
+    occupation: float  # per spin
+    double_occupancy: float
+
+
+def solve_chain(axis: RealAxis, U: float, mu: float, sites: Sequence[Site], T: float, multiplets: int) -> ChainSolution:
+    doublons_are_rare = mu <= U / 2
+    lines = Histogram(axis.omega, axis.knee)
+    collect_lines(lines, Atom.of(U, mu, doublons_are_rare), sites, T, multiplets)
+
+    present = lines.sums[:, 0] > FAINTEST
+    g, f, i = lines.sums[present].T.copy()
+    masses = axis.masses_of(Poles(*quotient_poles(axis.omega[present], g, f)))
+    masses[present] += np.maximum(i - f**2 / g, 0)
+
+    rare_part = float(f.sum())
+    occupation = rare_part if doublons_are_rare else 1 - rare_part
+    # The lines of F below the Fermi level count the doublons, and those above it the empty sites.
+    rare_sites = float(f @ fermi(axis.omega[present] * (1 if doublons_are_rare else -1), T))
+    return ChainSolution(U**2 * masses, occupation, rare_sites + (0 if doublons_are_rare else 2 * occupation - 1))

@@ -1,0 +1,142 @@
+"""The errors of the last iteration, from other self-energies that might be the true one.
+
+`make calibrate` compares them with far finer runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.result import error_scale
+from ....transport.assembly import is_resolved
+from ....transport.direct_current import Budget, Zones, budget
+from ....transport.medium import Variant
+from ...observables import Observables
+from .. import error_model
+from ..equations import Equations
+from ..lattice_error import lattice_error
+from ..solver import DmftOptions
+from .mixing import Secants
+from .outcome import Outcome, lattice_observables, mean_masses
+from .spectral_sigma import SpectralSigma
+
+# The factors of the changes.
+COARSER_STAGE = 1.0
+HALF_THE_SHIFTS = 0.7
+OTHER_WIDTH, WIDTH_RATIO = 0.7, 1.4  # both a wider and a narrower Gaussian are tried
+LAST_STEP = 0.3  # what is left after it, besides what the mixing foresees
+UNCORRECTED = 0.5
+# A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
+DENSITY_BIAS = 3e-3
+# With [transport], and no target of its own, `hall` aims at this share of the target of `hall_dc`.
+HALL_SHARE = 0.25
+UNSETTLED = ("convergence",)
+CURABLE = (*UNSETTLED, "truncation", "discretisation", "matsubara")  # by a finer stage
+
+
+class Rival(NamedTuple):
+    cause: str
+    sigma: SpectralSigma
+    factor: float
+
+
+class Appraisal:
+    """`outcomes` has the last of each stage. With only one stage, the truncation is left out."""
+
+    def __init__(self, outcomes: Sequence[Outcome], secants: Secants, coarser: Equations, zones: Zones) -> None:
+        *self.earlier, self.last = outcomes
+        self.real, self.coarser, self.zones = self.last.real, coarser, zones
+        self.point = self.real.point
+        self.foreseen = self.last.next_pass(secants, self.last.done.stage)
+        self.medium = self.real.medium(self.last.sigma)
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        real, last, width = self.real, self.last, self.last.stage.broadening
+        return [
+            *(Rival("truncation", coarser.sigma, COARSER_STAGE) for coarser in self.earlier[-1:]),
+            Rival("discretisation", real.finished(mean_masses(last.done.chains[::2]), width), HALF_THE_SHIFTS),
+            Rival("broadening", real.finished(last.lines, width * WIDTH_RATIO), OTHER_WIDTH),
+            Rival("broadening", real.finished(last.lines, width / WIDTH_RATIO), OTHER_WIDTH),
+            Rival("convergence", real.filled(self.foreseen.masses), 1.0),
+            Rival("convergence", last.given, LAST_STEP),
+            Rival("matsubara", real.filled(real.axis.broadened(last.lines, width)), UNCORRECTED),
+        ]
+
+    @cached_property
+    def variants(self) -> list[Variant]:
+        variants = [Variant(rival.cause, self.real.medium(rival.sigma), rival.factor) for rival in self.rivals]
+        if mu_error := self.real.anchor.held.mu_error:
+            variants.append(Variant("gap", self.medium.shifted(mu_error)))
+        return variants
+
+    @cached_property
+    def direct_current(self) -> Budget:
+        return budget(self.point, self.zones, self.medium, self.variants)
+
+    @cached_property
+    def _changes(self) -> list[tuple[str, np.ndarray]]:
+        """Of `hall` and the kinetic energy, by cause."""
+        own = lattice_observables(self.real, self.last.sigma).vector
+        return [(cause, f * (lattice_observables(self.real, sigma).vector - own)) for cause, sigma, f in self.rivals]
+
+    def _impurity_errors(self) -> np.ndarray:
+        """Return those of mu and the double occupancy."""
+        last, point, anchor = self.last, self.point, self.real.anchor
+        change = Observables.of(last.observables.vector - [*self.earlier[-1:], last][0].observables.vector)
+        density = DENSITY_BIAS * point.carriers + abs(last.excess_density)
+        mu_bias = density / max(anchor.susceptibility, density / (error_model.gap_centre_error(point) + point.T))
+        doublons = last.observables.double_occupancy
+        rare_sites = min(doublons, 1 - point.n + doublons)
+        return Observables(
+            mu=float(np.linalg.norm([change.mu, self.foreseen.mu - last.done.mu, mu_bias])),
+            double_occupancy=float(
+                np.hypot(change.double_occupancy, np.sqrt(DENSITY_BIAS * abs(rare_sites)) * density**0.5)
+            ),
+        ).vector
+
+    @cached_property
+    def observables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values and errors. The anchor bounds the errors, and gives mu and the doublons if it knows them better."""
+        anchor, real, values = self.real.anchor, self.real, self.last.observables.vector
+        own = np.linalg.norm([self._impurity_errors(), *(change for _, change in self._changes)], axis=0)
+        own += lattice_error(real.equations, self.coarser, real.zeta(self.last.sigma), anchor.held)
+        is_taken_over = (Observables(mu=1, double_occupancy=1).vector > 0) & (anchor.errors < own)
+        values = np.where(is_taken_over, anchor.values, values)
+        return values, np.minimum(own, np.abs(values - anchor.values) + anchor.errors)
+
+    @property
+    def _hall_target(self) -> float:
+        options, transport = self.point.options[DmftOptions], self.point.transport
+        is_implied = transport.enabled and not options.target_error
+        target = HALL_SHARE * transport.target_error if is_implied else options.target
+        return target * error_scale(self.last.observables.hall)
+
+    def hall_excess(self, causes: Sequence[str] = ()) -> float:
+        """Return the error of `hall` over its target, of some causes or of all."""
+        whole = Observables.of(self.observables[1]).hall
+        parts = [Observables.of(change).hall for cause, change in self._changes if cause in causes]
+        return min(float(np.linalg.norm(parts)) if causes else np.inf, whole) / self._hall_target
+
+    def transport_excess(self, causes: Sequence[str] = ()) -> float:
+        """The same for the dc numbers. It is zero if they are not wanted, or drown in the broadening."""
+        if not self.point.transport.enabled:
+            return 0.0
+        dc = self.direct_current
+        if not is_resolved(dc._replace(parts={cause: dc.parts[cause] for cause in dc.parts if cause not in CURABLE})):
+            return 0.0
+        present = [cause for cause in causes if cause in dc.parts]
+        return float(np.nan_to_num(dc.excess(self.point.transport.target_error, *present), nan=np.inf))
+
+    def unsettled(self) -> float:
+        return max(self.hall_excess(UNSETTLED), self.transport_excess(UNSETTLED))
+
+    def wants_finer(self) -> bool:
+        """Whether a target is missed, and mostly by what a finer stage can cure."""
+        return any(
+            excess() > 1 and 2 * excess(CURABLE) > excess() for excess in (self.hall_excess, self.transport_excess)
+        )

@@ -1,0 +1,192 @@
+"""The self-consistency on the real axis, through one stage after another. The ranks share the shifts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ....errors import Stopped
+from ....impurity.nrg.discretisation import wilson_chain
+from ....impurity.nrg.self_energy import ChainSolution, solve_chain
+from ....impurity.nrg.shells import Site
+from ....model.point import Context
+from ....model.result import OK, RUNNING, Result
+from ....transport import assembly
+from ....transport.direct_current import Zones, doubling_meshes, zones_for, zones_on
+from ...observables import result_of
+from ..equations import Equations
+from ..history import Iteration
+from ..solver import DmftOptions
+from .anchor import diagonalised
+from .appraisal import Appraisal
+from .cycle_state import CYCLE, CycleState, Pass
+from .outcome import Outcome
+from .spectral_arrays import spectral_arrays
+from .spectral_sigma import RealEquations
+from .stages import NrgOptions, planned_work
+
+FIRST_BROADENING = 0.5  # of the anchor's few poles
+SETTLED = 0.3  # of the target, for the error from convergence
+# Iterations after which a stage is left unsettled, since truncation may keep it from settling.
+FIRST_PATIENCE, LATER_PATIENCE = 24, 4
+FEWEST_FIRST = 2  # the first may leave the anchor's Sigma nearly as it is, by chance
+PLANNED_PART = 0.7  # of the progress, when the usual iterations are done
+NOT_CONVERGED = "not converged within max_iterations"
+ABOVE_TARGET = "error above its target"
+
+
+class Cycle:
+    """The leader makes every decision, from the state alone, and sends the new state to the team."""
+
+    def __init__(self, equations: Equations, coarser: Equations, context: Context) -> None:
+        self.equations, self.coarser, self.context = equations, coarser, context
+        self.point, self.team = equations.point, context.team
+        self.options = self.point.options[NrgOptions]
+        self.stages = self.options.stages
+        self.state = self.team.lead(lambda: CYCLE.unpack(context.state) if context.state else self._start())
+        self.real = RealEquations(equations, self.state.anchor)
+        self.zones: Zones = zones_on(self.point.band, self.state.mesh, self.team)
+
+    def _start(self) -> CycleState:
+        anchor, poles = diagonalised(self.equations, self.coarser)
+        real = RealEquations(self.equations, anchor)
+        sigma = real.finished(real.axis.masses_of(poles), FIRST_BROADENING)
+        return CycleState(anchor, doubling_meshes(self.point.band)[1], [Pass(0, sigma.masses, real.mu, [])])
+
+    def run(self) -> Result:
+        try:
+            while self._go_on():
+                self.team.lead(self._pulse)
+                self._solve_some_shifts()
+            return self._answer()
+        except Stopped:
+            self.team.lead(self._pulse)
+            raise
+
+    def _pulse(self) -> None:
+        self.context.pulse(self._snapshot, self._progress())
+
+    def _progress(self) -> float:
+        """It never runs backwards: work beyond the plan fills the last part ever more slowly."""
+        work_of = {stage.multiplets: stage.work for stage in self.stages}
+        done = sum(work_of[iteration.level] for iteration in self.state.history)
+        for work in self.state.under_way:
+            stage = self.stages[work.stage]
+            done += stage.work * len(work.chains) / stage.shifts
+        planned = done / sum(planned_work(self.options))
+        return PLANNED_PART * planned if planned <= 1 else 1 - (1 - PLANNED_PART) / planned
+
+    def _snapshot(self) -> Result:
+        history = self.state.history
+        so_far = result_of(history[-1].vector, np.nan * history[-1].vector) if history else Result()
+        return replace(so_far, iterations=len(history), status=RUNNING, state=CYCLE.pack(self.state))
+
+    def _outcome(self, done: Pass) -> Outcome:
+        return Outcome(self.real, self.stages[done.stage], done)
+
+    @cached_property
+    def _appraisal(self) -> Appraisal:
+        outcomes = [self._outcome(done) for done in self.state.done[-2:]]
+        return Appraisal(outcomes, self.state.secants, self.coarser, self.zones)
+
+    def _revise(self, revision: Callable[[], CycleState]) -> None:
+        self.state = self.team.lead(revision)
+        vars(self).pop("_appraisal", None)
+
+    def _go_on(self) -> bool:
+        """See to it that a pass is under way, unless the loop has ended."""
+        if not self.state.under_way:
+            self.state.under_way = self.team.lead(self._next_passes)
+        return bool(self.state.under_way)
+
+    def _next_passes(self) -> list[Pass]:
+        state, appraisal = self.state, self._appraisal
+        stage = state.done[-1].stage
+        if len(state.history) >= self.point.options[DmftOptions].max_iterations:
+            return []
+        count = sum(iteration.level == self.stages[stage].multiplets for iteration in state.history)
+        is_due = stage + 1 < self.options.expected_stages
+        may_stay = count < (LATER_PATIENCE if stage else FIRST_PATIENCE)
+        if may_stay and (len(state.history) < FEWEST_FIRST or appraisal.unsettled() > self._settled_enough(is_due)):
+            return [appraisal.foreseen]
+        if is_due or (stage + 1 < len(self.stages) and appraisal.wants_finer()):
+            return [appraisal.foreseen._replace(stage=stage + 1)]
+        return []
+
+    def _settled_enough(self, is_due: bool) -> float:
+        """A later stage goes on only if its convergence is what keeps it from the target."""
+        if is_due:
+            return SETTLED
+        whole = max(self._appraisal.hall_excess(), self._appraisal.transport_excess())
+        return np.inf if whole <= 1 else whole / 2
+
+    def _chains(self) -> list[list[Site]]:
+        """Return the next one for each rank, as far as there are any."""
+        (work,) = self.state.under_way
+        stage = self.stages[work.stage]
+        hybridisation = self.real.hybridisation(self.real.filled(work.masses), self.zones.fine)
+        shifts = range(len(work.chains), stage.shifts)[: self.team.size]
+        return [wilson_chain(hybridisation, self.point.T, stage.discretisation, z, stage.shifts) for z in shifts]
+
+    def _solve_some_shifts(self) -> None:
+        (work,), point = self.state.under_way, self.point
+        stage, chains = self.stages[work.stage], self.team.lead(self._chains)
+
+        def own_chain() -> list[ChainSolution]:
+            own = chains[self.team.rank : self.team.rank + 1]
+            return [solve_chain(self.real.axis, point.U, work.mu, sites, point.T, stage.multiplets) for sites in own]
+
+        work.chains.extend(chain for own in self.team.each(own_chain) for chain in own)
+        if len(work.chains) == stage.shifts:
+            self._revise(self._absorbed)
+            self._refine_mesh()
+
+    def _absorbed(self) -> CycleState:
+        state, (work,) = self.state, self.state.under_way
+        outcome, secants = self._outcome(work), state.secants
+        for before in (self._outcome(done) for done in state.done if done.stage == work.stage):
+            secants = secants.with_one_more(outcome.residual - before.residual, outcome.output - before.output)
+        iteration = Iteration(
+            *outcome.observables.vector,
+            iteration=len(state.history) + 1,
+            level=outcome.stage.multiplets,
+            step=float(np.linalg.norm(outcome.residual)),
+            largest_im_sigma=self.real.poles(outcome.sigma)(self.equations.grid.iw).imag.max(),
+            settled=0,
+        )
+        done = [*(done for done in state.done if done.stage < work.stage), work]
+        return replace(state, under_way=[], done=done, secants=secants, history=[*state.history, iteration])
+
+    def _refine_mesh(self) -> None:
+        """Choose it once, as soon as Sigma has its true size near the Fermi level."""
+        if len(self.state.history) == 1:
+            sigma = self.team.lead(lambda: self._outcome(self.state.done[-1]).sigma)
+            self.zones = zones_for(self.point, self.real.medium(sigma), self.team)
+            self.state.mesh = self.zones.mesh
+
+    def _status(self) -> str:
+        appraisal = self._appraisal
+        has_run_out = len(self.state.history) >= self.point.options[DmftOptions].max_iterations
+        if not appraisal.earlier or (has_run_out and appraisal.unsettled() > 1):
+            return NOT_CONVERGED
+        return OK if appraisal.hall_excess() <= 1 else ABOVE_TARGET
+
+    def _without_transport(self) -> Result:
+        state, appraisal = self.state, self._appraisal
+        values, errors = appraisal.observables
+        result = result_of(values, errors if appraisal.earlier else np.nan * errors)
+        arrays = spectral_arrays(appraisal, result, state.history)
+        return replace(
+            result, status=self._status(), iterations=len(state.history), arrays=arrays, state=CYCLE.pack(state)
+        )
+
+    def _answer(self) -> Result:
+        result = self.team.lead(self._without_transport)
+        if not self.point.transport.enabled or result.status == NOT_CONVERGED:
+            return result
+        appraisal = self._appraisal
+        appraisal.last.sigma, appraisal.rivals = self.team.lead(lambda: (appraisal.last.sigma, appraisal.rivals))
+        return assembly.with_transport(result, self.point, self.zones, appraisal.medium, appraisal.variants, self.team)

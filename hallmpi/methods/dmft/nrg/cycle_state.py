@@ -1,0 +1,57 @@
+"""All that the loop on the real axis needs to go on, and its names in a checkpoint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ....impurity.nrg.self_energy import ChainSolution
+from ....model.schema import ARRAY, FLOAT, INTEGER, ListOf, Part, Record
+from ..history import HISTORY, Iteration
+from .anchor import ANCHOR, Anchor
+from .mixing import SECANTS, Secants
+
+
+class Pass(NamedTuple):
+    """One iteration: what went in, and what the shifts that are done have made of it."""
+
+    stage: int
+    masses: np.ndarray  # of the Sigma that makes the bath
+    mu: float  # of the impurity
+    chains: list[ChainSolution]
+
+
+@dataclass
+class CycleState:
+    anchor: Anchor
+    mesh: int  # of the resolvent
+    under_way: list[Pass]  # one or none
+    done: list[Pass] = field(default_factory=list)  # the last of each stage
+    secants: Secants = field(default_factory=Secants.none)
+    history: list[Iteration] = field(default_factory=list)
+
+
+CHAIN = Record(
+    ChainSolution,
+    Part("masses", "masses", ARRAY),
+    Part("occupation", "occupation", FLOAT),
+    Part("double_occupancy", "double_occupancy", FLOAT),
+)
+PASS = Record(
+    Pass,
+    Part("stage", "stage", INTEGER),
+    Part("masses", "masses", ARRAY),
+    Part("mu", "mu", FLOAT),
+    Part("chains", "chains", ListOf(CHAIN)),
+)
+CYCLE = Record(
+    CycleState,
+    Part("anchor", "anchor", ANCHOR),
+    Part("mesh", "mesh", INTEGER),
+    Part("under_way", "under_way", ListOf(PASS)),
+    Part("done", "done", ListOf(PASS)),
+    Part("secants", "secants", SECANTS),
+    Part("history", "history", HISTORY),
+)

@@ -1,0 +1,77 @@
+"""What one iteration gives: Sigma, the impurity's mu, and the Observables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ....impurity.nrg.self_energy import ChainSolution
+from ....lattice.hall import hall_coefficient
+from ...observables import Observables
+from .cycle_state import Pass
+from .mixing import Secants
+from .spectral_sigma import RealEquations, SpectralSigma
+from .stages import Stage
+
+# Below this dn / dmu the chains' own error in n would drive mu far, so it stays near the anchor's.
+RESOLVED_SUSCEPTIBILITY = 2e-3
+LONGEST_MU_STEP = 0.1  # of the bandwidth, and of T
+LEAST_SHARE = 0.3  # of a mass that mixing leaves, which keeps Sigma causal
+
+
+def mean_masses(chains: Sequence[ChainSolution]) -> np.ndarray:
+    return np.mean([chain.masses for chain in chains], axis=0)
+
+
+def lattice_observables(real: RealEquations, sigma: SpectralSigma) -> Observables:
+    sums = real.equations.lattice(real.zeta(sigma)).sums
+    return Observables(hall=hall_coefficient(sums), kinetic_energy=2 * sums.energy)
+
+
+class Outcome:
+    def __init__(self, real: RealEquations, stage: Stage, done: Pass) -> None:
+        self.real, self.stage, self.done = real, stage, done
+        self.lines = mean_masses(done.chains)
+        self.sigma = real.finished(self.lines, stage.broadening)
+        self.excess_density = 2 * float(np.mean([chain.occupation for chain in done.chains])) - real.point.n
+
+    @cached_property
+    def given(self) -> SpectralSigma:
+        """The Sigma that went in."""
+        return self.real.filled(self.done.masses)
+
+    @property
+    def mu(self) -> float:
+        """After one step of Newton's towards the impurity's density."""
+        anchor, point = self.real.anchor, self.real.point
+        if anchor.held.mu_error:
+            return self.done.mu
+        resolved = RESOLVED_SUSCEPTIBILITY * point.carriers / (1 + point.T)
+        pull = anchor.susceptibility * self.excess_density + resolved**2 * (self.done.mu - self.real.mu)
+        longest = LONGEST_MU_STEP * (point.band.width + point.T)
+        return self.done.mu - float(np.clip(pull / (anchor.susceptibility**2 + resolved**2), -longest, longest))
+
+    @cached_property
+    def observables(self) -> Observables:
+        point, lattice = self.real.point, lattice_observables(self.real, self.sigma)
+        doublons = float(np.mean([chain.double_occupancy for chain in self.done.chains]))
+        # Beyond half filling, an electron too many is a doublon too many.
+        doublons -= self.excess_density * (point.n > 1)
+        return Observables(lattice.hall, self.mu, lattice.kinetic_energy, doublons)
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """The change of the unknowns of `Equations`."""
+        equations = self.real.equations
+        before, after = (equations.lattice(self.real.zeta(sigma)).hybridisation for sigma in (self.given, self.sigma))
+        return equations.unknowns(self.mu - self.done.mu, after - before)
+
+    @property
+    def output(self) -> np.ndarray:
+        return np.append(self.mu, self.sigma.masses)
+
+    def next_pass(self, secants: Secants, stage: int) -> Pass:
+        mixed = secants.extrapolated(self.residual, self.output)
+        return Pass(stage, np.maximum(mixed[1:], LEAST_SHARE * self.sigma.masses), float(mixed[0]), [])

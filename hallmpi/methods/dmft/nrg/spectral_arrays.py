@@ -1,0 +1,44 @@
+"""The arrays that every solver stores, from a self-energy on the real axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....model.result import Arrays, Result
+from ....model.units import NUMBER, Unit
+from ....transport import assembly
+from ..history import Iteration, as_arrays
+from ..propagators import GreenInTime, SigmaEstimate, local_green, occupation, propagators, reported_frequencies
+from .appraisal import Appraisal
+from .spectral_sigma import SpectralSigma
+from .stages import Stage
+
+STAGE_ARRAYS: dict[str, Unit] = {f"stage/{name}": NUMBER for name in Stage._fields}
+
+
+def spectral_arrays(appraisal: Appraisal, result: Result, history: Sequence[Iteration]) -> Arrays:
+    real, sigma = appraisal.real, appraisal.last.sigma
+    equations, grid = real.equations, real.equations.grid
+    iw = reported_frequencies(equations)
+
+    def on_frequencies(sigma: SpectralSigma) -> np.ndarray:
+        return result.mu + sigma.level + real.poles(sigma)(iw)
+
+    # The lattice fixes Sigma - mu, so an error of mu is one of Sigma too.
+    estimate = SigmaEstimate.exact(result.mu, on_frequencies(sigma))
+    estimate = estimate.shifted(np.full(len(iw), result.mu_error), result.mu_error)
+    for rival in appraisal.rivals:
+        estimate = estimate.shifted(rival.factor * (on_frequencies(rival.sigma) - estimate.sigma))
+    zeta = real.zeta(sigma)
+    g_tau = (grid.to_time(grid.tau) @ local_green(equations, zeta)).real
+    spectrum = assembly.spectrum_arrays(real.point, result.mu, appraisal.zones, appraisal.medium, appraisal.variants)
+    return {
+        **propagators(equations, estimate, grid.tau, GreenInTime(g_tau, np.zeros(len(g_tau)))),
+        **occupation(equations, zeta, estimate.zeta_deviations[:, : len(grid.iw)]),
+        **spectrum,
+        **as_arrays("history", Iteration, history),
+        **{name: np.array(value) for name, value in zip(STAGE_ARRAYS, appraisal.last.stage, strict=True)},
+        "mu_is_held": np.array(real.anchor.held.mu_error > 0),
+    }

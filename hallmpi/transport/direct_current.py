@@ -1,0 +1,102 @@
+"""The dc numbers of a medium with their errors, and the mesh that they need."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..lattice.dispersion import Dispersion
+from ..lattice.resolvent import Resolvent, resolvent_on
+from ..lattice.zone import largest_mesh, meshes_from
+from ..machine.mpi import Team
+from ..model.point import Point
+from ..model.result import error_scale
+from .kubo import Kubo, ZeroFrequency
+from .medium import Medium, Variant
+from .tensors import DirectCurrent
+
+FEWEST_TERMS = 48  # of the coarser series, which then has the shape of any density of states
+MESH_TOLERANCE = 2e-4  # between two meshes, a hundredth of the default target
+RESISTIVITY_TARGETS = 2.5  # times that of `hall_dc`, in which the scattering rate largely cancels
+ROUNDING = 1e-9  # the least relative error
+
+
+class Zones(NamedTuple):
+    """The coarser one gives the error."""
+
+    fine: Resolvent
+    coarse: Resolvent
+    mesh: int
+
+
+def doubling_meshes(band: Dispersion) -> list[int]:
+    smallest = max(FEWEST_TERMS * band.angular_velocity, 4 * band.reach + 4)
+    return meshes_from(smallest, largest_mesh(band), at_least=3)[::-2][::-1]
+
+
+def zones_on(band: Dispersion, mesh: int, team: Team) -> Zones:
+    """`mesh` is one of the `doubling_meshes`, and not the first."""
+    coarser = max(each for each in doubling_meshes(band) if each < mesh)
+    return Zones(resolvent_on(band, mesh, team), resolvent_on(band, coarser, team), mesh)
+
+
+def numbers_of(point: Point, dc: ZeroFrequency) -> DirectCurrent:
+    return DirectCurrent.of(dc.hall, dc.conductivity, dc.heat, np.array(point.transport.axes or np.eye(2)))
+
+
+def direct_current(point: Point, resolvent: Resolvent, medium: Medium) -> DirectCurrent:
+    dc, _ = Kubo(resolvent, medium, point.T, point.transport.scattering_rate).at_zero()
+    return numbers_of(point, dc)
+
+
+def scales(values: DirectCurrent) -> np.ndarray:
+    """Return what the target of `hall_dc` and its like refer to."""
+    return np.array(
+        [error_scale(values.hall_dc), RESISTIVITY_TARGETS * values.resistivity, error_scale(values.seebeck)]
+    )
+
+
+def zones_for(point: Point, medium: Medium, team: Team) -> Zones:
+    """Double the mesh until the dc numbers stop changing."""
+    first, *finer = doubling_meshes(point.band)
+    fine = resolvent_on(point.band, first, team)
+    values = direct_current(point, fine, medium)
+    for mesh in finer:
+        zones = Zones(resolvent_on(point.band, mesh, team), fine, mesh)
+        previous, values = values, direct_current(point, zones.fine, medium)
+        if team.lead(lambda: np.all(abs(np.subtract(values, previous)) < MESH_TOLERANCE * scales(values))):  # noqa: B023
+            break
+        fine = zones.fine
+    return zones
+
+
+class Budget(NamedTuple):
+    """The dc numbers, and the parts of their errors by cause."""
+
+    values: DirectCurrent
+    parts: dict[str, np.ndarray]
+
+    @property
+    def errors(self) -> DirectCurrent:
+        return DirectCurrent(*np.linalg.norm([*self.parts.values(), ROUNDING * scales(self.values)], axis=0).tolist())
+
+    def excess(self, target: float, *causes: str) -> float:
+        """Return the larger error of `hall_dc` and the resistivity over its target, of some causes or of all."""
+        errors = np.linalg.norm([self.parts[cause] for cause in causes], axis=0) if causes else np.array(self.errors)
+        relative = DirectCurrent(*errors / (target * scales(self.values)))
+        return float(np.max([relative.hall_dc, relative.resistivity]))
+
+
+def budget(point: Point, zones: Zones, medium: Medium, variants: Sequence[Variant]) -> Budget:
+    dc, inexact = Kubo(zones.fine, medium, point.T, point.transport.scattering_rate).at_zero()
+    values = numbers_of(point, dc)
+    squares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(values)))
+    for other in (direct_current(point, zones.coarse, medium), *(numbers_of(point, each) for each in inexact)):
+        squares["integration"] += np.subtract(other, values) ** 2
+    for variant in variants:
+        other = direct_current(point, zones.fine, variant.medium)
+        squares[variant.cause] += (variant.factor * np.subtract(other, values)) ** 2
+    return Budget(values, {cause: np.sqrt(square) for cause, square in squares.items()})

@@ -1,0 +1,51 @@
+"""Adaptive integration over real frequency, of many integrands at once and all panels in one call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+ORDER = 10
+NODES, WEIGHTS = legendre.leggauss(ORDER)
+# These give the two highest Legendre coefficients on a panel. The rule's error is that of twice their degree, so
+# they bound it generously.
+TAIL = (legendre.legvander(NODES, ORDER - 1)[:, -2:] * WEIGHTS[:, None]).T
+MOST_ROUNDS, MOST_PANELS = 45, 20_000  # a resonance of width 1e-12 is found; rounding noise is given up on
+
+
+class Integral(NamedTuple):
+    value: np.ndarray
+    error: np.ndarray
+
+
+def integrate(
+    integrand: Callable[[np.ndarray], np.ndarray], knots: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray]
+) -> Integral:
+    """Integrate from the first knot to the last. The integrand's rows are frequencies, and its columns functions.
+
+    Panels are halved until each error is below what is `allowed` for the integrals as they then stand.
+    """
+
+    def on(panels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        middle, half = panels.mean(axis=1)[:, None], np.diff(panels) / 2
+        values = integrand((middle + half * NODES).ravel()).reshape(len(panels), ORDER, -1)
+        return half * (WEIGHTS @ values), half * np.abs(TAIL @ values).sum(axis=1)
+
+    panels = np.column_stack([knots[:-1], knots[1:]])
+    parts, errors = on(panels)
+    for _ in range(MOST_ROUNDS):
+        shares = np.nan_to_num(errors / allowed(parts.sum(axis=0))).max(axis=1)
+        if shares.sum() <= 1 or len(panels) > MOST_PANELS:
+            break
+        # The worst panels are halved, until those that are left use half of the allowance.
+        order = np.argsort(shares, kind="stable")
+        good, bad = np.split(order, [np.searchsorted(np.cumsum(shares[order]), 0.5)])
+        low, high = panels[bad].T
+        halves = np.column_stack([low, (low + high) / 2, (low + high) / 2, high]).reshape(-1, 2)
+        new_parts, new_errors = on(halves)
+        panels = np.concatenate([panels[good], halves])
+        parts, errors = np.concatenate([parts[good], new_parts]), np.concatenate([errors[good], new_errors])
+    return Integral(parts.sum(axis=0), errors.sum(axis=0))
