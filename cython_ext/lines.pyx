@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -96,15 +96,15 @@ cdef inline Sums others(const double* x, const double* g, const double* f, Py_ss
 
 
 def quotient_poles(const double[::1] x, const double[::1] g, const double[::1] f):
-    """Return the zeros of G(z) = sum g_i / (z - x_i), and the residues of -F^2 / G there.
+    """Return the zeros of G(z) = sum g_i / (z - x_i), and there F / sqrt(-G') and 1 / sqrt(-G'), up to one sign.
 
     With rising x and positive g, one zero lies between any two poles. It is sought as an offset from the nearer
     one, which may be far smaller than the rounding of x. The cost is O(len(x)^2).
     """
     cdef Py_ssize_t count = x.shape[0], j, origin, step
-    zeros, residues = np.empty((2, count - 1))
-    cdef double[::1] zero = zeros, residue = residues
-    cdef double half, near, far, offset, value, change
+    zeros, amplitudes, units = np.empty((3, count - 1))
+    cdef double[::1] zero = zeros, amplitude = amplitudes, unit = units
+    cdef double half, near, far, offset, value, change, root
     cdef Sums rest
     with nogil:
         for j in range(count - 1):
@@ -128,5 +128,7 @@ def quotient_poles(const double[::1] x, const double[::1] g, const double[::1] f
                 if not (offset - near) * (far - offset) > 0:
                     offset = (near + far) / 2
             zero[j] = x[origin] + offset
-            residue[j] = (f[origin] + offset * rest.f) ** 2 / (g[origin] + offset * offset * rest.slope)
-    return zeros, residues
+            root = sqrt(g[origin] + offset * offset * rest.slope)
+            amplitude[j] = (f[origin] + offset * rest.f) / root
+            unit[j] = offset / root
+    return zeros, amplitudes, units

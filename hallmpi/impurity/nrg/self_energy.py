@@ -7,6 +7,9 @@ With q = d n for the other spin, G = <<d; d+>>, F = <<q; d+>> and I = <<q; q+>>,
 which does not change if a multiple of d is added to q. For lines on the nodes of an axis it is a sum of poles with
 positive weights: one at each node, and one at each zero of G. So we broaden Sigma itself, and never G, whose
 broadening would add a scattering rate of its own.
+
+Truncation leaves Re F slightly off, which adds a constant to -Im Sigma: at T = 1e-4 |t| a hundred times the true
+rate. The equation of motion, Sigma = U F / G, measures that offset, and near the Fermi level we take it out.
 """
 
 from __future__ import annotations
@@ -24,12 +27,19 @@ from .real_axis import RealAxis
 from .shells import Atom, Site
 
 FAINTEST = 1e-22  # the weight of a line of G that is taken for none
+COLD_WINDOW, THERMAL_SPREAD = 0.2, 10  # the offset is taken out where hypot(omega, so many T) is below so many |t|
 
 
 class ChainSolution(NamedTuple):
     masses: np.ndarray  # of Sigma, at the nodes
     occupation: float  # per spin
     double_occupancy: float
+
+
+def _offset(omega: np.ndarray, spectra: np.ndarray, signed_U: float, T: float) -> float:
+    """Return the constant in F by which the two estimators of Im Sigma differ at the first Matsubara frequency."""
+    G, F, I = 1 / (1j * np.pi * T - omega) @ spectra  # noqa: E741
+    return float((F / G - signed_U * (I - F**2 / G)).imag / (1 / G).imag)
 
 
 def solve_chain(axis: RealAxis, U: float, mu: float, sites: Sequence[Site], T: float, multiplets: int) -> ChainSolution:
@@ -39,7 +49,10 @@ def solve_chain(axis: RealAxis, U: float, mu: float, sites: Sequence[Site], T: f
 
     present = lines.sums[:, 0] > FAINTEST
     g, f, i = lines.sums[present].T.copy()
-    masses = axis.masses_of(Poles(*quotient_poles(axis.omega[present], g, f)))
+    zeros, amplitudes, units = quotient_poles(axis.omega[present], g, f)
+    offset = _offset(axis.omega[present], lines.sums[present], U if doublons_are_rare else -U, T)
+    window = np.exp(-((np.hypot(zeros, THERMAL_SPREAD * T) / COLD_WINDOW) ** 2))
+    masses = axis.masses_of(Poles(zeros, (amplitudes - window * offset * units) ** 2))
     masses[present] += np.maximum(i - f**2 / g, 0)
 
     rare_part = float(f.sum())
