@@ -8,14 +8,16 @@ hybridisation (Zitko, 2009).
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from ..anderson import Poles
-from .shells import Site
+from .shells import IMPURITY, Site
 
-LAST_HOPPING = 0.1  # times T; the sites beyond it only dress lines that are closer than any broadening
+LAST_HOPPING = 0.25  # times T; the sites beyond it only dress lines that are closer than any broadening
+EDGE_RESOLUTION = 0.02  # and the same times the energy of a band's edge, where that is off the Fermi level
 FEWEST_SITES, MOST_SITES = 9, 70  # the first holds the weight of a hot band; the second serves 1e-4 |t| at Lambda = 1.5
 SPARE_LEVELS = 8  # on each side, beyond those that the last site feels
 NEGLIGIBLE = 1e-13  # of the whole weight
@@ -48,26 +50,28 @@ class Continuum(NamedTuple):
 
 
 class Hybridisation(NamedTuple):
-    """The two `sides` run outwards from the Fermi level. `far` is a Hubbard band that is cold and beyond a gap.
+    """Each of the `bands` gets a chain of its own, and has one or two sides that run outwards from the Fermi level.
 
-    In the chain a far band would give hoppings that rise again, after which no state could be discarded.
+    Two Hubbard bands in one chain would give hoppings of the size of the gap, before which no state can be
+    discarded. A `distant` band, which has few carriers, gets a single site.
     """
 
-    sides: tuple[Continuum, Continuum]
-    far: Continuum | None
+    bands: list[list[Continuum]]
+    distant: Continuum | None = None
 
     @classmethod
-    def of(cls, omega: np.ndarray, density: np.ndarray, far_beyond: float | None) -> Hybridisation:
-        """`omega` rises through a node at 0."""
+    def of(
+        cls, omega: np.ndarray, density: np.ndarray, gap: float | None = None, is_distant: bool = False
+    ) -> Hybridisation:
+        """`omega` rises through a node at 0. The bands are parted at `gap`; the one beyond it may be distant."""
         weights, zero = np.diff(omega) * (density[1:] + density[:-1]) / 2, int(np.searchsorted(omega, 0))
-        sides = [Continuum(omega[zero::-1], weights[:zero][::-1]), Continuum(omega[zero:], weights[zero:])]
-        far = None
-        if far_beyond is not None:
-            edges, weights = sides[far_beyond > 0]
-            cut = int(np.searchsorted(np.abs(edges), abs(far_beyond)))
-            sides[far_beyond > 0] = Continuum(edges[: cut + 1], weights[:cut])
-            far = Continuum(edges[cut:], weights[cut:])
-        return cls((sides[0], sides[1]), far)
+        below, above = Continuum(omega[zero::-1], weights[:zero][::-1]), Continuum(omega[zero:], weights[zero:])
+        if gap is None:
+            return cls([[below, above]])
+        whole, (edges, weights) = (below, above) if gap > 0 else (above, below)
+        cut = int(np.searchsorted(np.abs(edges), abs(gap)))
+        near, far = [whole, Continuum(edges[: cut + 1], weights[:cut])], Continuum(edges[cut:], weights[cut:])
+        return cls([near], far) if is_distant else cls([near, [far]])
 
 
 def _share_nearer(x: np.ndarray, ratio: float) -> np.ndarray:
@@ -83,30 +87,55 @@ def _levels(side: Continuum, ratio: float, shift: int, shifts: int, count: int) 
     return Poles(side.mean_energy(_share_nearer(end, ratio), _share_nearer(start, ratio)), side.total * shares)
 
 
-def _tridiagonal(star: Poles, T: float) -> list[Site]:
+class _Link(NamedTuple):
+    energy: float
+    hopping: float
+
+
+def _tridiagonal(star: Poles, last_hopping: float, fewest: int) -> list[_Link]:
     """Lanczos's recursion, with each vector made orthogonal to all before it, twice."""
-    sites: list[Site] = []
+    links: list[_Link] = []
     vectors, residual = np.zeros((0, len(star.weights))), np.sqrt(star.weights)
-    while len(sites) < min(MOST_SITES, len(star.weights)) and (hopping := float(np.linalg.norm(residual))) > 0:
-        if len(sites) >= FEWEST_SITES and max(hopping, sites[-1].hopping) < LAST_HOPPING * T:
-            break
+    while len(links) < min(MOST_SITES, len(star.weights)) and (hopping := float(np.linalg.norm(residual))) > 0:
+        if len(links) >= fewest:
+            resolution = last_hopping + EDGE_RESOLUTION * abs(links[-1].energy)
+            if max(hopping, links[-1].hopping) < resolution:
+                break
         vector = residual / hopping
         vectors, residual = np.vstack([vectors, vector]), star.energies * vector
-        sites.append(Site(float(vector @ residual), hopping, joins_impurity=not sites))
+        links.append(_Link(float(vector @ residual), hopping))
         for _ in range(2):
             residual -= vectors.T @ (vectors @ residual)
+    return links
+
+
+def _interleaved(chains: list[list[_Link]]) -> list[Site]:
+    sites: list[Site] = []
+    ends = [IMPURITY] * len(chains)
+    for links in zip_longest(*chains):
+        for index, link in enumerate(links):
+            if link:
+                sites.append(Site(*link, partner=ends[index]))
+                ends[index] = len(sites) - 1
     return sites
 
 
 def wilson_chain(hybridisation: Hybridisation, T: float, ratio: float, shift: int, shifts: int) -> list[Site]:
     """Return the sites for one of so many shifts, where `ratio` is Lambda."""
-    sides, far = hybridisation
-    total = sum(band.total for band in (*sides, far) if band)
+    bands, distant = hybridisation
+    total = sum(side.total for band in bands for side in band) + (distant.total if distant else 0)
+    last_hopping = LAST_HOPPING * T
     # A metal's level at omega has about this weight times omega.
-    count = SPARE_LEVELS + int(max(np.log(np.sqrt(total) / (LAST_HOPPING * T)) / np.log(ratio), FEWEST_SITES / 2))
-    parts = [_levels(side, ratio, shift, shifts, count) for side in sides if side.total > NEGLIGIBLE * total]
-    sites = []
-    if far and far.total > NEGLIGIBLE * total:
-        (energy,) = far.mean_energy(np.array([shift / shifts]), np.array([(shift + 1) / shifts]))
-        sites.append(Site(float(energy), float(np.sqrt(far.total)), joins_impurity=True))
-    return sites + (_tridiagonal(Poles(*np.concatenate(parts, axis=1)), T) if parts else [])
+    count = SPARE_LEVELS + int(max(np.log(np.sqrt(total) / last_hopping) / np.log(ratio), FEWEST_SITES / 2))
+    chains = []
+    for band in bands:
+        if parts := [_levels(side, ratio, shift, shifts, count) for side in band if side.total > NEGLIGIBLE * total]:
+            chains.append(
+                _tridiagonal(Poles(*np.concatenate(parts, axis=1)), last_hopping, -(-FEWEST_SITES // len(bands)))
+            )
+    sites = _interleaved(chains)
+    if not (distant and distant.total > NEGLIGIBLE * total):
+        return sites
+    (energy,) = distant.mean_energy(np.array([shift / shifts]), np.array([(shift + 1) / shifts]))
+    later = [site._replace(partner=site.partner + (site.partner != IMPURITY)) for site in sites]
+    return [Site(float(energy), float(np.sqrt(distant.total)), IMPURITY), *later]

@@ -16,7 +16,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..._kernels.lines import Histogram
-from .shells import Atom, Levels, Operators, Sector, Shell, Site, carried, carried_on, diagonalise, site_operator
+from .shells import (
+    IMPURITY,
+    Atom,
+    Levels,
+    Operators,
+    Sector,
+    Shell,
+    Site,
+    carried,
+    carried_on,
+    diagonalise,
+    site_operator,
+)
 
 NEGLIGIBLE = 1e-14  # the weight of a state that gives no lines, even beside the T^2 of the coldest metal
 VECTOR_BYTES = 1.5e8  # of all shells; beyond it their discarded vectors are found a second time, and not stored
@@ -26,8 +38,10 @@ Matrices = dict[Sector, np.ndarray]
 
 def _free_log_partitions(sites: Sequence[Site], T: float) -> np.ndarray:
     """Return log Z of the bath without the impurity, up to each site."""
-    hoppings = [0.0 if site.joins_impurity else site.hopping for site in sites[1:]]
-    matrix = np.diag([site.energy for site in sites]) + np.diag(hoppings, -1)
+    matrix = np.diag([site.energy for site in sites])
+    for index, site in enumerate(sites):
+        if site.partner != IMPURITY:
+            matrix[index, site.partner] = site.hopping
     ends = range(1, len(sites) + 1)
     return np.array([2 * np.logaddexp(0, -np.linalg.eigvalsh(matrix[:end, :end]) / T).sum() for end in ends])
 
@@ -72,12 +86,14 @@ class _Chain:
         return self.shells[index - 1].levels if index else self.atom.levels
 
     def _diagonalise(self) -> None:
-        on_impurity, stored = self.atom.operators, 0
+        open_ends, stored = {IMPURITY: self.atom.operators}, 0
         for index, site in enumerate(self.sites):
-            if index and site.joins_impurity:
-                on_impurity = carried_on(self.shells[-1], on_impurity)
-            self.links.append(on_impurity if site.joins_impurity else site_operator(self.shells[-1]))
+            self.links.append(open_ends[site.partner])
             shell = diagonalise(self._levels_before(index), self.links[index], site, self.multiplets[index])
+            wanted = {later.partner for later in self.sites[index + 1 :] if later.partner <= index}
+            open_ends = {
+                end: site_operator(shell) if end == index else carried_on(shell, open_ends[end]) for end in wanted
+            }
             stored += sum(own.nbytes for own in shell.vectors.values())
             self.shells.append(shell if stored < VECTOR_BYTES else _kept_vectors_of(shell))
 

@@ -12,6 +12,7 @@ from ..anderson import Poles
 STEP = 0.04  # between nodes, as a share of the distance from the nearest centre; a fifth of the usual broadening
 BLEND = 4  # the power with which the centres' densities of nodes are added, so that the nearest one decides
 TINY = 1e-300  # keeps a division finite where there is no weight
+STRADDLING = 8  # nodes, over which the principal value takes every second one
 KERNEL_REACH = 6  # widths, beyond which a Gaussian is below 2e-8
 
 
@@ -71,10 +72,14 @@ class RealAxis:
 
     @cached_property
     def _principal_value(self) -> np.ndarray:
-        """The trapezoid rule on every second node, which straddles the pole and keeps its spectral accuracy."""
+        """Near the pole, the trapezoid rule on every second node, which straddles it and keeps its spectral accuracy.
+
+        Further off it fades into the plain sum, so that a distant pole of weight U^2 counts exactly.
+        """
         index = np.arange(len(self.omega))
-        distances = self.omega[:, None] - self.omega
-        return np.divide(2, distances, np.zeros_like(distances), where=(index[:, None] - index) % 2 == 1)
+        apart, distances = index[:, None] - index, self.omega[:, None] - self.omega
+        weights = 1 + (2 * (apart % 2) - 1) * np.exp(-((apart / STRADDLING) ** 2))
+        return np.divide(weights, distances, np.zeros_like(distances), where=apart != 0)
 
     def retarded(self, masses: np.ndarray) -> np.ndarray:
         """Return the integral of rho(x) / (omega + i0 - x) at the nodes, for smooth masses."""

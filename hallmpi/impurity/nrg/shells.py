@@ -13,6 +13,8 @@ from .spin import DOUBLE, ELECTRONS, EMPTY, SINGLE
 
 CUT_WINDOW = 0.04  # of the kept multiplets; the cut falls in the widest gap among so many more, and splits no level
 
+IMPURITY = -1  # in the place of a site's index
+
 
 class Sector(NamedTuple):
     electrons: int
@@ -106,11 +108,11 @@ def _cut(energies: Levels, multiplets: int) -> float:
 
 
 class Site(NamedTuple):
-    """It is joined to the site before it, or else to the impurity."""
+    """It hops to the earlier site with the index `partner`, or to the IMPURITY."""
 
     energy: float
     hopping: float
-    joins_impurity: bool = False
+    partner: int
 
 
 def diagonalise(levels: Levels, link: Operators, site: Site, multiplets: int) -> Shell:

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,6 +36,9 @@ DENSITY_BIAS = 3e-3
 HALL_SHARE = 0.25
 UNSETTLED = ("convergence",)
 CURABLE = (*UNSETTLED, "truncation", "discretisation", "matsubara")  # by a finer stage
+LASTING = ("discretisation", "matsubara", "broadening", "gap")  # whatever the loop does
+SETTLED = 0.3
+HOPELESS = 8  # times a target; each finer stage halves the error at best
 
 
 class Rival(NamedTuple):
@@ -101,13 +104,15 @@ class Appraisal:
 
     @cached_property
     def observables(self) -> tuple[np.ndarray, np.ndarray]:
-        """Values and errors. The anchor bounds the errors, and gives mu and the doublons if it knows them better."""
+        """Values and errors. The anchor gives those that it knows better."""
         anchor, real, values = self.real.anchor, self.real, self.last.observables.vector
         own = np.linalg.norm([self._impurity_errors(), *(change for _, change in self._changes)], axis=0)
         own += lattice_error(real.equations, self.coarser, real.zeta(self.last.sigma), anchor.held)
-        is_taken_over = (Observables(mu=1, double_occupancy=1).vector > 0) & (anchor.errors < own)
-        values = np.where(is_taken_over, anchor.values, values)
-        return values, np.minimum(own, np.abs(values - anchor.values) + anchor.errors)
+        return np.where(anchor.errors < own, anchor.values, values), np.minimum(own, anchor.errors)
+
+    @property
+    def has_anchors_hall(self) -> bool:
+        return Observables.of(self.observables[1]).hall == Observables.of(self.real.anchor.errors).hall
 
     @property
     def _hall_target(self) -> float:
@@ -132,11 +137,18 @@ class Appraisal:
         present = [cause for cause in causes if cause in dc.parts]
         return float(np.nan_to_num(dc.excess(self.point.transport.target_error, *present), nan=np.inf))
 
-    def unsettled(self) -> float:
-        return max(self.hall_excess(UNSETTLED), self.transport_excess(UNSETTLED))
+    @property
+    def _excesses(self) -> tuple[Callable[..., float], ...]:
+        return self.hall_excess, self.transport_excess
+
+    def is_settled(self) -> bool:
+        """Whether the convergence leaves little beside the targets, or beside what misses them anyway."""
+        return all(excess(UNSETTLED) <= SETTLED * max(excess(LASTING), 1) for excess in self._excesses)
+
+    def wants_another(self) -> bool:
+        """Whether a target is missed, and mostly for want of convergence."""
+        return any(1 < excess() < 2 * excess(UNSETTLED) for excess in self._excesses)
 
     def wants_finer(self) -> bool:
         """Whether a target is missed, and mostly by what a finer stage can cure."""
-        return any(
-            excess() > 1 and 2 * excess(CURABLE) > excess() for excess in (self.hall_excess, self.transport_excess)
-        )
+        return any(1 < excess() < min(2 * excess(CURABLE), HOPELESS) for excess in self._excesses)

@@ -29,9 +29,8 @@ from .spectral_sigma import RealEquations
 from .stages import NrgOptions, planned_work
 
 FIRST_BROADENING = 0.5  # of the anchor's few poles
-SETTLED = 0.3  # of the target, for the error from convergence
 # Iterations after which a stage is left unsettled, since truncation may keep it from settling.
-FIRST_PATIENCE, LATER_PATIENCE = 24, 4
+FIRST_PATIENCE, LATER_PATIENCE = 16, 3
 FEWEST_FIRST = 2  # the first may leave the anchor's Sigma nearly as it is, by chance
 PLANNED_PART = 0.7  # of the progress, when the usual iterations are done
 NOT_CONVERGED = "not converged within max_iterations"
@@ -110,18 +109,13 @@ class Cycle:
         count = sum(iteration.level == self.stages[stage].multiplets for iteration in state.history)
         is_due = stage + 1 < self.options.expected_stages
         may_stay = count < (LATER_PATIENCE if stage else FIRST_PATIENCE)
-        if may_stay and (len(state.history) < FEWEST_FIRST or appraisal.unsettled() > self._settled_enough(is_due)):
+        if may_stay and (
+            len(state.history) < FEWEST_FIRST or (not appraisal.is_settled() if is_due else appraisal.wants_another())
+        ):
             return [appraisal.foreseen]
         if is_due or (stage + 1 < len(self.stages) and appraisal.wants_finer()):
             return [appraisal.foreseen._replace(stage=stage + 1)]
         return []
-
-    def _settled_enough(self, is_due: bool) -> float:
-        """A later stage goes on only if its convergence is what keeps it from the target."""
-        if is_due:
-            return SETTLED
-        whole = max(self._appraisal.hall_excess(), self._appraisal.transport_excess())
-        return np.inf if whole <= 1 else whole / 2
 
     def _chains(self) -> list[list[Site]]:
         """Return the next one for each rank, as far as there are any."""
@@ -147,8 +141,10 @@ class Cycle:
     def _absorbed(self) -> CycleState:
         state, (work,) = self.state, self.state.under_way
         outcome, secants = self._outcome(work), state.secants
-        for before in (self._outcome(done) for done in state.done if done.stage == work.stage):
-            secants = secants.with_one_more(outcome.residual - before.residual, outcome.output - before.output)
+        # The anchor's Sigma has the right residual on the wrong spectrum, so it gives no secant.
+        if len(state.history) > 1 and state.done[-1].stage == work.stage:
+            before = self._outcome(state.done[-1])
+            secants = secants.after(before.residual, outcome.residual, outcome.output - before.output)
         iteration = Iteration(
             *outcome.observables.vector,
             iteration=len(state.history) + 1,
@@ -170,7 +166,7 @@ class Cycle:
     def _status(self) -> str:
         appraisal = self._appraisal
         has_run_out = len(self.state.history) >= self.point.options[DmftOptions].max_iterations
-        if not appraisal.earlier or (has_run_out and appraisal.unsettled() > 1):
+        if not appraisal.earlier or (has_run_out and appraisal.wants_another()):
             return NOT_CONVERGED
         return OK if appraisal.hall_excess() <= 1 else ABOVE_TARGET
 

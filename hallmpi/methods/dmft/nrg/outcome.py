@@ -73,5 +73,8 @@ class Outcome:
         return np.append(self.mu, self.sigma.masses)
 
     def next_pass(self, secants: Secants, stage: int) -> Pass:
-        mixed = secants.extrapolated(self.residual, self.output)
-        return Pass(stage, np.maximum(mixed[1:], LEAST_SHARE * self.sigma.masses), float(mixed[0]), [])
+        """The sharp pole in a gap is not mixed: it moves, and a difference of two poles is not causal."""
+        (mu,), mixed = np.split(secants.extrapolated(self.residual, self.output), [1])
+        own = self.sigma.masses
+        masses = np.where(self.real.is_in_gap(self.real.axis.omega), own, np.maximum(mixed, LEAST_SHARE * own))
+        return Pass(stage, masses, float(mu), [])

@@ -9,6 +9,7 @@ import numpy as np
 from ....model.result import Arrays, Result
 from ....model.units import NUMBER, Unit
 from ....transport import assembly
+from .. import error_model
 from ..history import Iteration, as_arrays
 from ..propagators import GreenInTime, SigmaEstimate, local_green, occupation, propagators, reported_frequencies
 from .appraisal import Appraisal
@@ -32,11 +33,14 @@ def spectral_arrays(appraisal: Appraisal, result: Result, history: Sequence[Iter
     for rival in appraisal.rivals:
         estimate = estimate.shifted(rival.factor * (on_frequencies(rival.sigma) - estimate.sigma))
     zeta = real.zeta(sigma)
+    for_n_k = zeta, estimate.zeta_deviations[:, : len(grid.iw)]
+    if appraisal.has_anchors_hall:
+        for_n_k = real.anchor.zeta, np.outer([1, 1j], error_model.CHANGE_SAFETY * real.anchor.zeta_change)
     g_tau = (grid.to_time(grid.tau) @ local_green(equations, zeta)).real
     spectrum = assembly.spectrum_arrays(real.point, result.mu, appraisal.zones, appraisal.medium, appraisal.variants)
     return {
         **propagators(equations, estimate, grid.tau, GreenInTime(g_tau, np.zeros(len(g_tau)))),
-        **occupation(equations, zeta, estimate.zeta_deviations[:, : len(grid.iw)]),
+        **occupation(equations, *for_n_k),
         **spectrum,
         **as_arrays("history", Iteration, history),
         **{name: np.array(value) for name, value in zip(STAGE_ARRAYS, appraisal.last.stage, strict=True)},

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ....impurity.nrg.correction import corrected
 from ....impurity.nrg.discretisation import Hybridisation
 from ....impurity.nrg.real_axis import RealAxis
 from ....lattice.resolvent import Resolvent
+from ....model.point import Point
 from ....transport.medium import Medium
 from ...convergence import find_root
 from ...observables import Observables
@@ -19,7 +19,9 @@ from ..equations import Equations
 from .anchor import Anchor
 
 SUBDIVISIONS = 4  # of the axis's cells for the hybridisation, whose band edges are sharper than Sigma
-FAR_BANDWIDTHS, FAR_TEMPERATURES = 1.5, 10  # a Hubbard band beyond the sum of these is cold, and behind a gap
+PARTED = 1.45  # bandwidths; from this U on a gap parts the Hubbard bands
+BAND_REACH, GAP_EDGE = 1.0, 0.42  # a Hubbard band ends within the first, in bandwidths, and the second, in U
+SHARP_POLE = 1 / 8  # the width of the axis's centre at a pole in the gap
 LEVEL_STEP, LEVEL_ACCURACY = 0.01, 1e-11  # of the search for the density, in |t|
 # The errors of the Matsubara data. Each change between two baths is shared by many neighbouring frequencies.
 CHANGE_SAFETY = 2.5
@@ -34,11 +36,16 @@ class SpectralSigma(NamedTuple):
     masses: np.ndarray
 
 
+def _is_parted(point: Point) -> bool:
+    return PARTED * point.band.width <= point.U
+
+
 def _axis(equations: Equations, mu: float) -> RealAxis:
     """It is fine at the Fermi level, across both Hubbard bands, and at the pole of Sigma that parts them."""
     point, half_width = equations.point, equations.point.band.width / 2
     pole = point.U * (1 - point.n / 2) - mu
-    centres = [(0, 2 * point.T), (-mu, half_width), (point.U - mu, half_width), (pole, half_width)]
+    pole_width = SHARP_POLE * point.band.width if _is_parted(point) else half_width
+    centres = [(0, 2 * point.T), (-mu, half_width), (point.U - mu, half_width), (pole, pole_width)]
     return RealAxis(centres, equations.reach + 4 * half_width)
 
 
@@ -101,8 +108,16 @@ class RealEquations:
         nodes, point = self.axis.omega, self.point
         omega = np.interp(np.arange(SUBDIVISIONS * (len(nodes) - 1) + 1) / SUBDIVISIONS, np.arange(len(nodes)), nodes)
         density = np.maximum(-resolvent.hybridisation(self.medium(sigma).zeta(omega)).imag / np.pi, 0)
-        far = max(-self.mu, point.U - self.mu, key=abs)
-        near = min(-self.mu, point.U - self.mu, key=abs)
-        clear = FAR_BANDWIDTHS * point.band.width + FAR_TEMPERATURES * point.T
-        is_far = abs(far) - abs(near) > clear
-        return Hybridisation.of(omega, density, math.copysign(abs(far) + abs(near), far) / 2 if is_far else None)
+        if not _is_parted(point):
+            return Hybridisation.of(omega, density)
+        # What lies in the gap comes from broadening the pole of Sigma, and would spoil the chain.
+        density[self.is_in_gap(omega)] = 0
+        near, far = sorted((abs(self.mu), abs(point.U - self.mu)))
+        is_distant = far - near > max(point.band.width / 2, 2 * point.T)
+        return Hybridisation.of(omega, density, point.U / 2 - self.mu, is_distant)
+
+    def is_in_gap(self, omega: np.ndarray) -> np.ndarray:
+        """Or beyond the Hubbard bands. Where these are not parted, nothing is."""
+        point = self.point
+        from_centre = np.minimum(abs(omega + self.mu), abs(omega + self.mu - point.U))
+        return _is_parted(point) & (from_centre > min(BAND_REACH * point.band.width, GAP_EDGE * point.U))
