@@ -112,7 +112,7 @@ def _without_scattering(
         "transport/omega": omega,
         **spectra.shared(lambda i: at(omega[i], spectra.GRID_TOLERANCE), len(omega), team).arrays("transport"),
         **assembly.probe_arrays(point, at, team),
-        **assembly.medium_arrays(point, result.mu, zones, medium, []),
+        **assembly.medium_arrays(point, result.mu, zones, medium, [], team),
     }
     result = replace(result, arrays=result.arrays | arrays)
     if not relative_error < assembly.UNKNOWN:

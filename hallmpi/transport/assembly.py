@@ -54,11 +54,15 @@ def spectrum_arrays(point: Point, mu: float, zones: Zones, medium: Medium, varia
     return arrays
 
 
-def medium_arrays(point: Point, mu: float, zones: Zones, medium: Medium, variants: Sequence[Variant]) -> Arrays:
+def medium_arrays(
+    point: Point, mu: float, zones: Zones, medium: Medium, variants: Sequence[Variant], team: Team
+) -> Arrays:
     """Return Sigma, the density of states, and the response at imaginary frequencies."""
     arrays = spectrum_arrays(point, mu, zones, medium, variants)
     others = [(variant.medium.on_imaginary_axis, variant.factor) for variant in variants]
-    return arrays | spectra.imaginary_arrays(point, zones, medium.on_imaginary_axis, others, np.abs(medium.nodes).max())
+    return arrays | spectra.imaginary_arrays(
+        point, zones, medium.on_imaginary_axis, others, np.abs(medium.nodes).max(), team
+    )
 
 
 def with_transport(
@@ -91,7 +95,7 @@ def with_transport(
         "transport/omega": np.append(0, omega),
         **on_grid.arrays("transport"),
         **probe_arrays(point, at_probe, team),
-        **team.lead(lambda: medium_arrays(point, result.mu, zones, medium, variants)),
+        **medium_arrays(point, result.mu, zones, medium, variants, team),
     }
     if unresolved:
         return with_status(replace(result, arrays=result.arrays | arrays), unresolved)

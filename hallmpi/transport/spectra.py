@@ -152,7 +152,12 @@ def on_grid(at: Callable[[float, float, bool], Estimate], omega: np.ndarray, tea
 
 
 def imaginary_arrays(
-    point: Point, zones: Zones, sigma_less_mu: Function, others: Sequence[tuple[Function, float]], reach: float
+    point: Point,
+    zones: Zones,
+    sigma_less_mu: Function,
+    others: Sequence[tuple[Function, float]],
+    reach: float,
+    team: Team,
 ) -> Arrays:
     """Each of `others` is a variant of Sigma - mu and its factor. The spectrum lies within +-`reach`."""
     if not point.T:
@@ -163,8 +168,9 @@ def imaginary_arrays(
         kernels = imaginary_kernels(resolvent, function, point.T, options.scattering_rate, reach)
         return np.array(Response.of_kernels(1j * nu, kernels, np.array(options.axes)))
 
-    values = response(zones.fine, sigma_less_mu)
-    changes = [factor * (response(zones.fine, function) - values) for function, factor in others]
-    errors = np.linalg.norm([response(zones.coarse, sigma_less_mu) - values, *changes], axis=0)
+    cases = [(zones.fine, sigma_less_mu), (zones.coarse, sigma_less_mu), *((zones.fine, own) for own, _ in others)]
+    values, *rest = team.sum(lambda case: [response(*case)], cases)
+    factors = [1.0, *(factor for _, factor in others)]
+    errors = np.linalg.norm([factor * (other - values) for other, factor in zip(rest, factors, strict=True)], axis=0)
     estimate = Estimate(values, errors + SUMMATION * np.abs(values))
     return {"transport/imaginary/nu": nu} | estimate.arrays("transport/imaginary", ("hall", "conductivity"), True)

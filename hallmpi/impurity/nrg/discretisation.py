@@ -115,7 +115,7 @@ def _interleaved(chains: list[list[_Link]]) -> list[Site]:
     for links in zip_longest(*chains):
         for index, link in enumerate(links):
             if link:
-                sites.append(Site(*link, partner=ends[index]))
+                sites.append(Site(link.energy, link.hopping, ends[index]))
                 ends[index] = len(sites) - 1
     return sites
 

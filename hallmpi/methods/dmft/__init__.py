@@ -75,8 +75,8 @@ class Dmft(LocalMethod):
     def solve(self, point: Point, context: Context) -> Result:
         if not point.U:
             return replace(Free().solve(point, context), iterations=0, sweeps=0)
-        equations, coarser = equations_for(point, context.team)
         solver = _solver(point.options)
+        equations, coarser = equations_for(point, context.team, solver.finest_mesh)
         result = replace(solver.solve(equations, coarser, context), mesh=equations.mesh, solver=solver.name)
         if result.status == OK and not np.isfinite(result.hall + result.hall_error):
             return replace(result, status="error not finite")

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import limits
 from ..._kernels.green import hilbert
 from ...impurity.anderson import Impurity, Poles, Solution
 from ...impurity.bath_fit import BathFitter, joined, split
@@ -139,10 +140,11 @@ class Equations:
         return Evaluation(residual, observables.vector, zeta, residual_noise, observable_noise, zeta_noise)
 
 
-def equations_for(point: Point, team: Team) -> tuple[Equations, Equations]:
+def equations_for(point: Point, team: Team, finest_mesh: int = limits.MESH) -> tuple[Equations, Equations]:
     """Return the equations, and the same on a coarser mesh and frequency sum, whose results bound the error."""
     band, fixed = point.band, point.numerics
-    smaller, larger, *_ = meshes_from(resolving_mesh(band, point.T, MESH_DIGITS), largest_mesh(band), at_least=2)
+    largest = min(largest_mesh(band), finest_mesh)
+    smaller, larger, *_ = meshes_from(resolving_mesh(band, point.T, MESH_DIGITS), largest, at_least=2)
 
     def on(level: Numerics) -> Equations:
         assert level.mesh

@@ -24,4 +24,4 @@ def imaginary_transport(equations: Equations, result: Result, team: Team) -> Arr
     _, *meshes = doubling_meshes(equations.point.band)
     zones = zones_on(equations.point.band, next((mesh for mesh in meshes if mesh >= equations.mesh), meshes[-1]), team)
     own = between_matsubara(omega, values)
-    return team.lead(lambda: imaginary_arrays(equations.point, zones, own, others, equations.reach))
+    return imaginary_arrays(equations.point, zones, own, others, equations.reach, team)

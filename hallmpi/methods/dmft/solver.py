@@ -23,6 +23,8 @@ class Solver(Declarations, ABC):
 
     # Whether `solve` heeds [transport]. If not, `imaginary_transport` adds what needs no continuation.
     has_real_axis = False
+    # Of the equations, unless the user fixes one; a finer mesh would cost time and add nothing to its accuracy.
+    finest_mesh = limits.MESH
 
     @abstractmethod
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:

@@ -26,6 +26,7 @@ class Renormalisation(Solver):
     defining_keys = tuple(f"dmft.{name}" for name in NrgOptions.key_names())
     arrays: Mapping[str, Unit] = STAGE_ARRAYS
     has_real_axis = True
+    finest_mesh = 1024
 
     def cost(self, point: Point) -> Cost:
         options = point.options[NrgOptions]

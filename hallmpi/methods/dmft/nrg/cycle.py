@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 
@@ -48,6 +48,7 @@ class Cycle:
         self.state = self.team.lead(lambda: CYCLE.unpack(context.state) if context.state else self._start())
         self.real = RealEquations(equations, self.state.anchor)
         self.zones: Zones = zones_on(self.point.band, self.state.mesh, self.team)
+        self._outcomes: dict[Hashable, Outcome] = {}
 
     def _start(self) -> CycleState:
         anchor, poles = diagonalised(self.equations, self.coarser)
@@ -84,7 +85,10 @@ class Cycle:
         return replace(so_far, iterations=len(history), status=RUNNING, state=CYCLE.pack(self.state))
 
     def _outcome(self, done: Pass) -> Outcome:
-        return Outcome(self.real, self.stages[done.stage], done)
+        key = (done.stage, done.mu, done.masses.tobytes())
+        if key not in self._outcomes:
+            self._outcomes[key] = Outcome(self.real, self.stages[done.stage], done)
+        return self._outcomes[key]
 
     @cached_property
     def _appraisal(self) -> Appraisal:
@@ -93,7 +97,8 @@ class Cycle:
 
     def _revise(self, revision: Callable[[], CycleState]) -> None:
         self.state = self.team.lead(revision)
-        vars(self).pop("_appraisal", None)
+        for stale in ("_appraisal", "_chains"):
+            vars(self).pop(stale, None)
 
     def _go_on(self) -> bool:
         """See to it that a pass is under way, unless the loop has ended."""
@@ -117,17 +122,18 @@ class Cycle:
             return [appraisal.foreseen._replace(stage=stage + 1)]
         return []
 
+    @cached_property
     def _chains(self) -> list[list[Site]]:
-        """Return the next one for each rank, as far as there are any."""
+        """Of the pass that is under way, one for each shift."""
         (work,) = self.state.under_way
         stage = self.stages[work.stage]
         hybridisation = self.real.hybridisation(self.real.filled(work.masses), self.zones.fine)
-        shifts = range(len(work.chains), stage.shifts)[: self.team.size]
-        return [wilson_chain(hybridisation, self.point.T, stage.discretisation, z, stage.shifts) for z in shifts]
+        T, shifts = self.point.T, stage.shifts
+        return [wilson_chain(hybridisation, T, stage.discretisation, shift, shifts) for shift in range(shifts)]
 
     def _solve_some_shifts(self) -> None:
         (work,), point = self.state.under_way, self.point
-        stage, chains = self.stages[work.stage], self.team.lead(self._chains)
+        stage, chains = self.stages[work.stage], self.team.lead(lambda: self._chains[len(work.chains) :])
 
         def own_chain() -> list[ChainSolution]:
             own = chains[self.team.rank : self.team.rank + 1]

@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(110, 3.0, 4, 0.16),
-    Stage(200, 2.5, 8, 0.14),
+    Stage(200, 2.5, 6, 0.14),
     Stage(400, 2.2, 8, 0.13),
     Stage(800, 2.0, 8, 0.12),
 )
