@@ -16,9 +16,9 @@ OVERVIEW = """\
 commands (each has its own --help):
   run INPUT.toml            the same as without `run`
   show FILE.h5              a table for people
-  export FILE.h5            CSV on standard output
+  export FILE.h5 [--omega]  CSV on standard output
   plot FILE.h5 [-o DIR]     PNG and PDF figures
-  fit DATA INPUT.toml       fit t to a measured R_H(T)
+  fit DATA INPUT.toml       fit t to a measured R_H(T); --dmft adds DMFT at dc
   examples [DIR]            copy the example inputs
   doctor                    check MPI, HDF5, BLAS and the kernels
   launch ARGUMENTS          in a SLURM job: run `hallmpi ARGUMENTS` on all its tasks
@@ -55,7 +55,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
     if command == "run":
         parser = _Parser(
             "hallmpi",
-            description="The high-frequency Hall coefficient of the Hubbard model.",
+            description="The Hall coefficient of the Hubbard model: at dc, at finite and at infinite frequency.",
             epilog=OVERVIEW,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
@@ -71,6 +71,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
     parser = _Parser(f"hallmpi {command}", description=COMMANDS[command], allow_abbrev=False)
     if command in ("show", "export", "plot"):
         parser.add_argument("file", type=Path, metavar="FILE.h5")
+    if command == "export":
+        parser.add_argument("--omega", action="store_true", help="one row for each point and probe frequency")
     if command == "launch":
         parser.add_argument("arguments", nargs="+", metavar="ARGUMENTS")
     if command == "examples":
@@ -89,6 +91,10 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("--curve", metavar="NUMBER", help="which curve of a file with several, from 1, or `all`")
         parser.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, by name or number")
         parser.add_argument("--scan", metavar="NAME", help="the scan that gives n and U")
+        parser.add_argument("--dmft", action="store_true", help="add DMFT at dc; the ranks share its table")
+        parser.add_argument("--omega", metavar="FREQUENCY", help="add DMFT at this frequency instead, like 1100/cm")
+        parser.add_argument("--fresh", action="store_true", help="discard the stored table of DMFT")
+        parser.add_argument("--wall-time", metavar="HH:MM:SS", help="checkpoint the table and exit 75 before this")
     if command in ("plot", "fit"):
         parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the figures")
     parser.set_defaults(command=command)

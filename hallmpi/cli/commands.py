@@ -48,6 +48,10 @@ def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
         status = examine(world)
         return STOPPED if any(world.each(lambda: alarm.reason)) else status
+    if arguments.command == "fit" and (arguments.dmft or arguments.omega is not None):
+        from .fit_command import fit_with_dmft
+
+        return fit_with_dmft(arguments, world, alarm)
     if world.size == 1 and launcher.is_follower(launcher.detect()):
         Progress().say(f"only rank 0 runs `{arguments.command}`, unless {launcher.INDEPENDENT}=1 is set")
         return DONE
@@ -127,11 +131,12 @@ def show(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     from ..report.export import write_csv
+    from ..report.export_omega import write_probe_csv
 
     run = _read(arguments.file)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
-    write_csv(run, sys.stdout)
+    (write_probe_csv if arguments.omega else write_csv)(run, sys.stdout)
 
 
 def plot(arguments: Namespace) -> None:
@@ -145,20 +150,9 @@ def plot(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    from .. import measurements
-    from ..config import read_job
-    from ..fitting import display
-    from ..fitting.problem import Problem
+    from .fit_command import fit_closed_forms
 
-    flags = (getattr(arguments, name) for name in measurements.Flags._fields)
-    data = measurements.read_measurements(arguments.data, *flags)
-    for note in data.notes:
-        Progress().say(f"note: {note}")
-    job = read_job(arguments.input)
-    problem = Problem.of(job, arguments.scan, data, arguments.T_min, arguments.T_max)
-    fits = problem.fit_all()
-    print(display.format_fits(problem, fits), flush=True)
-    print(*display.draw(problem, fits, arguments.output or Path(), arguments.data), sep="\n")
+    fit_closed_forms(arguments)
 
 
 def examples(arguments: Namespace) -> None:

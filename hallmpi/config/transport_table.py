@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..lattice.dispersion import Dispersion
 from ..model.options import TransportOptions
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import ELECTRON_VOLTS
@@ -71,6 +72,11 @@ def _with_self_energy(
     return replace(options, self_energy=checksum, self_energy_rows=tuple(map(tuple, rows.tolist())))
 
 
+def axes_of(band: Dispersion, cell: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
+    axes = cartesian_axes(band, np.array(cell)).round(AXES_DIGITS) + 0.0
+    return tuple(map(tuple, axes.tolist()))
+
+
 def read_transport(
     table: InputTable, is_asked: bool, found: Lattice, folder: Path, notes: list[str]
 ) -> TransportOptions:
@@ -79,12 +85,11 @@ def read_transport(
         return TransportOptions()
     if not found.cell:
         notes.append("no cell is known, so the resistivity is that of the cell in which the band is most isotropic")
-    axes = cartesian_axes(found.band, np.array(found.cell)).round(AXES_DIGITS) + 0.0
     options = replace(
         TransportOptions.read(table),
         enabled=True,
         omega=_probes(table, found),
         scattering_rate=_reduced(table, "scattering_rate", table.values.get("scattering_rate", 0), found),
-        axes=tuple(map(tuple, axes.tolist())),
+        axes=axes_of(found.band, found.cell),
     )
     return _with_self_energy(options, table, found, folder, notes) if "self_energy" in table else options

@@ -39,12 +39,14 @@ def draw(problem: Problem, fits: list[Fit], folder: Path, source: Path) -> list[
     panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="o", color="black", markersize=3, label="data", zorder=5)
     kelvin = np.linspace(0.02, 1.05, CURVE_NODES) * data.T.max()
     for number, fit in enumerate(fits):
+        if fit.curve is None:
+            continue
         label = (
             f"{fit.method}: $t$ = {with_error(fit.factor * problem.t, fit.error * abs(problem.t), 5)} {problem.unit}"
         )
-        look = style.look(style.method_index(fit.method), markers=False)
-        look["linestyle"] = style.LINES[max(number - 1, 0)]
-        panel.plot(kelvin, 1e4 * problem.curve(fit.method, fit.factor, kelvin), label=label, **look)
+        look = style.look(style.method_index(fit.method.split()[0]), markers=False)
+        look["linestyle"] = style.LINES[max(number - 1, 0) % len(style.LINES)]
+        panel.plot(kelvin, 1e4 * fit.curve(fit.factor, kelvin), label=label, **look)
     panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
     panel.legend(fontsize="small")
     return style.save(figure, folder, f"{style.file_stem(source.stem)}_fit")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -32,6 +33,8 @@ SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a 
 SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
 TINY = 1e-300  # keeps a division finite where the data say nothing
 
+Curve = Callable[[float, np.ndarray], np.ndarray]  # R_H in cm^3/C, from the factor and temperatures in kelvin
+
 
 class Fit(NamedTuple):
     method: str
@@ -39,6 +42,7 @@ class Fit(NamedTuple):
     error: float
     chi_squared: float  # per degree of freedom; without error bars, the variance of the residuals
     remark: str
+    curve: Curve | None = None
 
 
 def _kelvin(flag: str, text: str | None, default: float) -> float:
@@ -103,27 +107,34 @@ class Problem:
         hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
         return hall * self.scan.settings.bulk_scale
 
+    @property
+    def _weights(self) -> np.ndarray:
+        return np.ones(self.used.sum()) if self.data.error is None else 1 / self.data.error[self.used]
+
+    def residuals(self, curve: Curve, factor: float) -> np.ndarray:
+        return self._weights * (curve(factor, self.data.T[self.used]) - self.data.hall[self.used])
+
     def fit(self, method: str) -> Fit:
-        T, hall = self.data.T[self.used], self.data.hall[self.used]
-        weights = np.ones(len(T)) if self.data.error is None else 1 / self.data.error[self.used]
-
-        def residuals(factor: float) -> np.ndarray:
-            return weights * (self.curve(method, factor, T) - hall)
-
+        curve, weights = functools.partial(self.curve, method), self._weights
         if isinstance(methods.named(method), Asymptote):
-            slope = weights * self.curve(method, 1.0, T)
+            T, hall = self.data.T[self.used], self.data.hall[self.used]
+            slope = weights * curve(1.0, T)
             factor = float(slope @ slope / (slope @ (weights * hall) or TINY))
             width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
             remark = f"the law needs T well above the bandwidth, {width:.3g} K" * bool(T.min() < width / 2)
         else:
-            factor, remark = _search(lambda factor: float(np.sum(residuals(factor) ** 2)))
-        above, below = (residuals((1 + side * SLOPE_STEP) * factor) for side in (1, -1))
+            factor, remark = _search(lambda factor: float(np.sum(self.residuals(curve, factor) ** 2)))
+        return self.assessed(method, curve, factor, remark)
+
+    def assessed(self, name: str, curve: Curve, factor: float, remark: str) -> Fit:
+        """Give the best factor its statistical error."""
+        above, below = (self.residuals(curve, (1 + side * SLOPE_STEP) * factor) for side in (1, -1))
         gradient = (above - below) / (2 * SLOPE_STEP * factor)
-        chi_squared = float(np.sum(residuals(factor) ** 2) / (len(T) - 1))
+        chi_squared = float(np.sum(self.residuals(curve, factor) ** 2) / (len(gradient) - 1))
         # Error bars are trusted unless the scatter is larger than they allow.
         variance = chi_squared if self.data.error is None else max(chi_squared, 1)
         error = float(np.sqrt(variance / max(gradient @ gradient, TINY)))
-        return Fit(method, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark)
+        return Fit(name, factor, error, chi_squared, "the data do not fix t" if error > abs(factor) else remark, curve)
 
     def fit_all(self) -> list[Fit]:
         return [self.fit(method) for method in MODELS if not driver.objection(self._point(method, 1.0, 1.0))]

@@ -54,6 +54,11 @@ class Settings:
         return MICRO * HBAR / ELEMENTARY_CHARGE**2 * self.layer_spacing
 
     @property
+    def conductivity_scale(self) -> float:
+        """The conductivity in 1 / (ohm cm) per e^2 / hbar of one layer."""
+        return MICRO / self.resistivity_scale
+
+    @property
     def seebeck_scale(self) -> float:
         """k_B / |e| in microvolts per kelvin. It needs no scale, but a file without transport lacks its column."""
         return MICRO * BOLTZMANN if self.options[TransportOptions].enabled else np.nan

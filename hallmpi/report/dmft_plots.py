@@ -50,6 +50,16 @@ def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     panel.legend()
 
 
+def _residuals(panel: Axes, entry: Entry, arrays: Arrays) -> None:
+    panel.semilogy(arrays["history/iteration"], arrays["history/step"] / entry.settings.band.scale, **style.look(0))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.set(xlabel="iteration", ylabel=r"change of $\mu$ and $\Delta$ ($|t|$)", title="Self-consistency")
+
+
+# By the array that tells a solver: what its levels count, and its second panel.
+LIMITS = {"levels/slices": ("slices", _extrapolation), "levels/bath_sites": ("bath sites", _bath_sizes)}
+
+
 def _self_energy(panel: Axes, entry: Entry, arrays: Arrays, unit: str) -> None:
     shown = slice(max(12, int(np.searchsorted(arrays["omega"], 2 * entry.U + 10 * entry.settings.band.scale))))
     omega, values = arrays["omega"][shown], arrays["sigma"][shown] - entry.n * entry.U / 2
@@ -66,11 +76,11 @@ def _self_energy(panel: Axes, entry: Entry, arrays: Arrays, unit: str) -> None:
 
 def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figure:
     figure, (history, limit, sigma) = style.new_figure(3, title=title, width=4.4)
-    sampled = "levels/slices" in arrays
-    _convergence(history, arrays, "slices" if sampled else "bath sites")
-    (_extrapolation if sampled else _bath_sizes)(limit, entry, arrays)
+    word, draw_limit = next((LIMITS[name] for name in LIMITS if name in arrays), ("multiplets", _residuals))
+    _convergence(history, arrays, word)
     for panel in (history, limit):
         panel.set_ylabel(style.hall_label(entry.settings.cell_symbol))
+    draw_limit(limit, entry, arrays)
     if "sigma" in arrays:
         _self_energy(sigma, entry, arrays, unit)
     return figure

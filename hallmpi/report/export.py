@@ -17,14 +17,14 @@ FIRST = (
 )
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def write_csv(run: Run, stream: TextIO) -> None:
-    cells = {name: [*map(_inert, words)] for name, words in text_columns(run.entries).items()}
+    cells = {name: [*map(inert, words)] for name, words in text_columns(run.entries).items()}
     for name, values in numeric_columns(run).items():
         form = COLUMNS[name].kind
         cells[name] = ["" if math.isnan(value) else repr(form(value)) for value in values]

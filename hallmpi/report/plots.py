@@ -8,80 +8,31 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..lattice.dispersion import Dispersion
 from ..model.entry import Entry
 from ..model.result import OK
-from ..storage.layout import Run, cell_symbol, kelvin_per_unit
+from ..storage.layout import Run
 from ..storage.reader import read_arrays
 from . import style
 from .band_plots import draw_band
 from .dmft_plots import draw_dmft_point
-from .table import by_scan, scan_digits
+from .scales import Scales, evenly, grouped, mark_trouble, scale_for
+from .table import by_scan
+from .transport_plots import DC_LOOK, draw_direct_current, draw_spectra, has_dc
 
 MOST_CURVES, MOST_SLICES, MOST_POINT_FIGURES = 8, 12, 24
+DC_OFFSET = 0.15  # from the value at infinite frequency, where a scan has a single point
 MOST_BANDS, MOST_FERMI_LEVELS = 24, 4
 # The methods that have a figure for a single point: the name in its caption, and how to draw it.
 POINT_FIGURES = {"dmft": ("DMFT", draw_dmft_point)}
-NOT_OK = {"marker": "x", "color": "black", "linestyle": "none", "markersize": 10, "zorder": 5, "label": "not ok"}
-
-
-class Scales:
-    """The units in which one scan is drawn: kelvin and cm^3/C where they are known."""
-
-    def __init__(self, unit: str, entries: Sequence[Entry]) -> None:
-        self.factors = {"U": 1.0, "n": 1.0, "T": kelvin_per_unit(unit) if unit else 1.0}
-        self.units = {"U": unit, "n": "", "T": "K" if unit else ""}
-        self.bulk = all(entry.settings.cell_volume for entry in entries)
-        self.hall_label = style.BULK_HALL if self.bulk else style.hall_label(cell_symbol(entries))
-        self.digits = scan_digits(entries, 5)
-
-    def at(self, axis: str, entries: Sequence[Entry]) -> np.ndarray:
-        return self.factors[axis] * np.array([getattr(entry, axis) for entry in entries])
-
-    def hall(self, entries: Sequence[Entry], name: str = "hall") -> np.ndarray:
-        return np.array([getattr(e.result, name) * (1e4 * e.settings.bulk_scale if self.bulk else 1) for e in entries])
-
-    def label(self, axis: str) -> str:
-        return (
-            "$n$ (electrons per site)"
-            if axis == "n"
-            else f"${axis}$ ({self.units[axis] or 'energy unit of the input'})"
-        )
-
-    def describe(self, axes: Sequence[str], entry: Entry) -> str:
-        values = (f"{self.at(axis, [entry])[0]:.{self.digits[axis]}g} {self.units[axis]}".strip() for axis in axes)
-        return ", ".join(f"${axis}$ = {value}" for axis, value in zip(axes, values, strict=True))
-
-
-def _grouped(entries: Sequence[Entry], *names: str) -> list[list[Entry]]:
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[tuple(getattr(entry, name) for name in names)].append(entry)
-    return list(groups.values())
-
-
-def _scale_for(values: np.ndarray) -> str:
-    distinct = np.unique(values)
-    spread_out = len(distinct) > 2 and distinct[0] > 0 and distinct[-1] > 20 * distinct[0]
-    return "log" if spread_out and np.median(distinct) < 0.25 * distinct[-1] else "linear"
-
-
-def _mark_trouble(panel: Axes, entries: Sequence[Entry], x: np.ndarray, y: np.ndarray) -> None:
-    bad = np.array([entry.result.status != OK for entry in entries])
-    if (bad & np.isfinite(y)).any():
-        panel.plot(x[bad], y[bad], **NOT_OK)  # type: ignore[arg-type]
-    if (missing := bad & ~np.isfinite(y)).any():
-        edge = panel.get_xaxis_transform()
-        panel.plot(x[missing], 0.02 + 0 * x[missing], "k2", markersize=10, transform=edge, label="no result")
 
 
 def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
     figure, (panel,) = style.new_figure(title=title, width=7.5 if family else 6)
-    for number, curve in enumerate(_grouped(entries, family or "method")):
+    for number, curve in enumerate(grouped(entries, family or "method")):
         curve = sorted(curve, key=lambda entry: getattr(entry, axis))
         look = style.look(number if family else style.method_index(curve[0].method))
         label = scales.describe([family], curve[0]) if family else curve[0].method
@@ -89,8 +40,11 @@ def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | N
         panel.errorbar(
             x, scales.hall(curve), errors, label=label, capsize=2 * (len(x) < 40), markevery=1 + len(x) // 40, **look
         )
-    _mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
-    panel.set(xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=_scale_for(scales.at(axis, entries)))
+        if has_dc(curve) and not family:
+            dc, errors = scales.hall(curve, "hall_dc"), scales.hall(curve, "hall_dc_error")
+            panel.errorbar(x, dc, errors, label=f"{label}, dc", capsize=2, **look | DC_LOOK)
+    mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
+    panel.set(xlabel=scales.label(axis), ylabel=scales.hall_label, xscale=scale_for(scales.at(axis, entries)))
     if family:
         figure.legend(loc="outside right center")
     else:
@@ -103,20 +57,23 @@ def _single_point(entries: Sequence[Entry], scales: Scales, title: str) -> Figur
     for place, entry in enumerate(entries):
         look = style.look(style.method_index(entry.method))
         panel.errorbar([place], scales.hall([entry]), scales.hall([entry], "hall_error"), capsize=3, **look)
-    _mark_trouble(panel, entries, np.arange(len(entries)), scales.hall(entries))
+        if has_dc([entry]):
+            dc, error = scales.hall([entry], "hall_dc"), scales.hall([entry], "hall_dc_error")
+            panel.errorbar([place + DC_OFFSET], dc, error, label=f"{entry.method}, dc", capsize=3, **look | DC_LOOK)
+    mark_trouble(panel, entries, np.arange(len(entries)), scales.hall(entries))
     panel.set_xticks(range(len(entries)), [entry.method for entry in entries])
     panel.set(xlim=(-0.5, len(entries) - 0.5), xlabel="method", ylabel=scales.hall_label)
-    if any(entry.result.status != OK for entry in entries):
+    if panel.get_legend_handles_labels()[0]:
         panel.legend()
     return figure
 
 
-def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: str) -> Figure:
+def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: str, name: str = "hall") -> Figure:
     figure, (panel,) = style.new_figure(title=title)
     x, y = (scales.at(axis, entries) for axis in axes)
     (columns, i), (rows, j) = (np.unique(values, return_inverse=True) for values in (x, y))
     grid = np.full((len(rows), len(columns)), np.nan)
-    grid[j, i] = scales.hall(entries)
+    grid[j, i] = scales.hall(entries, name)
     # R_H diverges at empty and full bands, which would leave the rest without contrast.
     low, high = np.nanpercentile(grid, [3, 97] if grid.size > 60 else [0, 100])
     colours = (
@@ -124,22 +81,18 @@ def _map(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: s
     )
     edges = []
     for values in (columns, rows):
-        log = _scale_for(values) == "log"
+        log = scale_for(values) == "log"
         spaced = np.log(values) if log else values
         middles = np.concatenate([spaced[:1], (spaced[1:] + spaced[:-1]) / 2, spaced[-1:]])
         edges.append(np.exp(middles) if log else middles)
     image = panel.pcolormesh(*edges, grid, rasterized=True, **colours)
     figure.colorbar(image, label=scales.hall_label, extend="both" if grid.size > 60 else "neither")
-    panel.set(xlabel=scales.label(axes[0]), ylabel=scales.label(axes[1]), xscale=_scale_for(x), yscale=_scale_for(y))
+    panel.set(xlabel=scales.label(axes[0]), ylabel=scales.label(axes[1]), xscale=scale_for(x), yscale=scale_for(y))
     panel.grid(False)
-    _mark_trouble(panel, entries, x, y)
+    mark_trouble(panel, entries, x, y)
     if any(entry.result.status != OK for entry in entries):
         panel.legend()
     return figure
-
-
-def _evenly(items: Sequence, most: int) -> list:
-    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
 
 
 def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[str, Figure]]:
@@ -158,17 +111,30 @@ def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[st
             if axes
             else _single_point(entries, scales, title(entries)),
         )
-    for group in _grouped(entries, "method") if len(axes) > 1 else ():
+    if len(axes) == 1 and has_dc(entries):
+        yield "-transport", draw_direct_current(entries, scales, axes[0], None, title(entries))
+    for group in grouped(entries, "method") if len(axes) > 1 else ():
         method = group[0].method
-        for number, part in enumerate(_evenly(_grouped(group, *fixed), MOST_SLICES), 1):
+        for number, part in enumerate(evenly(grouped(group, *fixed), MOST_SLICES), 1):
             if np.isfinite(scales.hall(part)).any():
                 name = f"-{method}" + f"-{number}" * (len(axes) > 2)
                 yield f"{name}-map", _map(part, scales, axes[:2], title(part, method))
-                curves = [*itertools.chain(*_evenly(_grouped(part, axes[1]), MOST_CURVES))]
+                curves = [*itertools.chain(*evenly(grouped(part, axes[1]), MOST_CURVES))]
                 yield name, _curves(curves, scales, axes[0], axes[1], title(part, method))
+                if has_dc(part):
+                    yield f"{name}-dc-map", _map(part, scales, axes[:2], title(part, f"{method} at dc"), "hall_dc")
+                    yield (
+                        f"{name}-transport",
+                        draw_direct_current(curves, scales, axes[0], axes[1], title(part, method)),
+                    )
+    for group in grouped(entries, "method"):
+        method, shared = group[0].method, scales.describe([axis for axis in "UnT" if axis not in axes], group[0])
+        caption = f"{heading}\n{', '.join(filter(None, (method, shared)))}"
+        if figure := draw_spectra(group, scales, axes or ["T"], caption):
+            yield f"-{method}-spectra", figure
     for method, (label, draw) in POINT_FIGURES.items():
         iterated = [entry for entry in entries if entry.method == method and entry.result.iterations > 0]
-        for number, entry in enumerate(_evenly(iterated, MOST_POINT_FIGURES), 1):
+        for number, entry in enumerate(evenly(iterated, MOST_POINT_FIGURES), 1):
             if arrays := read_arrays(entry, skip="k_resolved"):
                 status = f" ({entry.result.status})" * (entry.result.status != OK)
                 caption = f"{heading}\n{label} at {scales.describe(('U', 'n', 'T'), entry)}{style.literal(status)}"
@@ -194,8 +160,6 @@ def draw_run(run: Run, folder: Path) -> list[Path]:
         settings = entries[-1].settings
         if settings.band not in drawn and len(drawn) < MOST_BANDS:
             drawn.add(settings.band)
-            figure = draw_band(
-                settings, _evenly(sorted(densities[settings.band]), MOST_FERMI_LEVELS), run.unit, heading
-            )
+            figure = draw_band(settings, evenly(sorted(densities[settings.band]), MOST_FERMI_LEVELS), run.unit, heading)
             paths += style.save(figure, folder, f"{stem}-band")
     return paths

@@ -51,7 +51,8 @@ def _shown_columns() -> list[Column]:
     ordered = []
     for column in NUMBERS:
         ordered += [column, *(twin for twin in LABORATORY_NUMBERS if twin.source == column.name)]
-    return [column for column in ordered if column.heading]
+    # The Hall coefficients stand side by side.
+    return sorted((column for column in ordered if column.heading), key=lambda column: "hall" not in column.name)
 
 
 SHOWN_NUMBERS = _shown_columns()
@@ -104,6 +105,8 @@ def format_run(run: Run, most_rows: int | None = None) -> str:
     counts = Counter(entry.result.status for entry in run.entries)
     tally = ", ".join(f"{n} {status}" for status, n in counts.items())
     lines += ["", f"hall = R_H |e| / {cell_symbol(run.entries)}; positive is hole-like. {tally}."]
+    if any(math.isfinite(entry.result.hall_dc) for entry in run.entries):
+        lines.append("hall is the limit of infinite frequency, and hall_dc that of zero. ρ is that of one layer.")
     if set(counts) - {OK}:
         lines.append("Numbers whose status is not `ok` are not converged.")
     return "\n".join(lines).lstrip("\n")

@@ -6,6 +6,7 @@ import contextlib
 import stat
 import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,13 @@ def _read_rows(file: h5py.File, columns: Sequence[Column]) -> Iterator[dict[str,
     return (dict(zip(names, row, strict=True)) for row in zip(*cells, strict=True))
 
 
+def _name_solvers(entries: Sequence[Entry]) -> None:
+    """In format 1 the solver that ran is the one that the settings name."""
+    for entry in entries:
+        if entry.result.iterations > 0:
+            entry.result = replace(entry.result, solver=entry.settings.options.value("dmft.solver"))
+
+
 def read_file(path: Path) -> Run:
     """Return the table of one file. Arrays stay on disk until asked for."""
     with opened(path) as file:
@@ -100,6 +108,8 @@ def read_file(path: Path) -> Run:
             )
             for row, (point, result, index, revision) in enumerate(rows)
         ]
+        if "solver" not in file["results"]:
+            _name_solvers(entries)
         title, unit, lineage = (text_of(file.attrs[name]) for name in ("title", "energy_unit", "lineage"))
         return Run(title, text_of(file["input"][()]), unit, lineage, entries)
 

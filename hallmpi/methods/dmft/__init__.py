@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -77,7 +77,13 @@ class Dmft(LocalMethod):
             return replace(Free().solve(point, context), iterations=0, sweeps=0)
         solver = _solver(point.options)
         equations, coarser = equations_for(point, context.team, solver.finest_mesh)
-        result = replace(solver.solve(equations, coarser, context), mesh=equations.mesh, solver=solver.name)
+
+        def pulse(snapshot: Callable[[], Result], done: float) -> None:
+            context.pulse(lambda: replace(snapshot(), solver=solver.name), done)
+
+        result = replace(
+            solver.solve(equations, coarser, replace(context, pulse=pulse)), mesh=equations.mesh, solver=solver.name
+        )
         if result.status == OK and not np.isfinite(result.hall + result.hall_error):
             return replace(result, status="error not finite")
         if point.transport.enabled and not solver.has_real_axis and "sigma" in result.arrays:
