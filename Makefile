@@ -25,13 +25,13 @@ lint: install
 	$(PYTHON_IN_VENV) -m mypy
 
 validate: install
-	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_paper.py
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_transport_validation.py tests/test_paper.py
 
 # ONLY=time_step picks sections.
 calibrate: install
 	$(PYTHON_IN_VENV) -m calibration $(ONLY)
 
-# DATA=measured.csv lays a measurement over figure 9.
+# DATA=measured.csv lays a measurement over figures 9 and 11.
 paper: install
 	mkdir -p figures
 	for input in inputs/paper/*.toml; do \

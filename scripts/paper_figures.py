@@ -1,4 +1,4 @@
-"""Draw the paper's ten figures from the results of inputs/paper/*.toml, as `make paper` does.
+"""Draw the paper's ten figures, and the one that it asks for, from the results of inputs/paper/*.toml.
 
 python scripts/paper_figures.py FOLDER [MEASURED.csv]
 """
@@ -152,6 +152,14 @@ def hubbard_bands(results: Results) -> Figure:
     return figure
 
 
+def with_measurement(panel: Axes, measured: Path | None) -> None:
+    if measured:
+        data = read_measurements(measured)
+        errors = None if data.error is None else 1e4 * data.error
+        panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="ko", markersize=4, label=style.literal(measured.name))
+    panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
+
+
 def cobaltate(results: Results, measured: Path | None) -> Figure:
     figure, (panel,) = style.new_figure(title="9. Na$_{0.7}$CoO$_2$: $t = -10$ meV, $U = 5$ eV, $n = 1.54$")
     curves = {
@@ -164,11 +172,26 @@ def cobaltate(results: Results, measured: Path | None) -> Figure:
     for method, look in curves.items():
         rows = results.select(method=method)
         panel.plot(rows["T_kelvin"], 1e4 * rows["hall_cm3_per_C"], label=method, **look)
-    if measured:
-        data = read_measurements(measured)
-        errors = None if data.error is None else 1e4 * data.error
-        panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="ko", markersize=4, label=style.literal(measured.name))
-    panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
+    with_measurement(panel, measured)
+    return figure
+
+
+def three_frequencies(results: Results, measured: Path | None) -> Figure:
+    figure, (panel,) = style.new_figure(title="11. Na$_{0.7}$CoO$_2$ in DMFT, at three frequencies")
+    kelvin, scale = results["T_kelvin"], 1e4 * results["hall_cm3_per_C"] / results["hall"]
+    infrared = [
+        np.array([results.arrays(row)[f"transport/probe/{name}"][0].real for row in range(len(kelvin))])
+        for name in ("hall", "hall_error")
+    ]
+    curves = {
+        r"$\omega = \infty$": (results["hall"], results["hall_error"]),
+        "1100 cm$^{-1}$, real part": infrared,
+        "dc": (results["hall_dc"], results["hall_dc_error"]),
+    }
+    for index, (label, (values, errors)) in enumerate(curves.items()):
+        panel.errorbar(kelvin, scale * values, scale * errors, label=label, capsize=2, **style.look(index))
+    with_measurement(panel, measured)
+    panel.set_ylim(bottom=0)
     return figure
 
 
@@ -201,6 +224,7 @@ def main(folder: Path, measured: Path | None = None) -> None:
         "hubbard_bands": ("atomic", hubbard_bands),
         "cobaltate": ("cobaltate", lambda results: cobaltate(results, measured)),
         "propagators": ("interaction", propagators),
+        "three_frequencies": ("transport", lambda results: three_frequencies(results, measured)),
     }
     for number, (name, (source, draw)) in enumerate(figures.items(), 1):
         results = hallmpi.load(folder / f"{source}.h5")

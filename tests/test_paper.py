@@ -20,6 +20,7 @@ THINNING = {
         "[2, 8, 20]": "[2]",
     },
     "self_energy": {"target_error = 5e-5": "solver = 'ed'"},
+    "transport": {'"25 K", stop = "400 K", num = 16': '"100 K", stop = "300 K", num = 2'},
 }
 
 
@@ -100,7 +101,13 @@ def test_hall_saturates_at_large_u(figures, where):
     assert np.all(np.diff(hall) > 0) and hall[-1] == pytest.approx(hall[-2], rel=0.01)
 
 
-def test_all_ten_figures_are_drawn_with_an_overlay(figures):
+def test_the_infrared_hall_coefficient_lies_near_the_plateau_and_rises_with_t(figures):
+    results = rows(figures, "transport")
+    infrared = np.array([results.arrays(row)["transport/probe/hall"][0].real for row in range(len(results))])
+    assert infrared == pytest.approx(results["hall"] * (1 + 0.54) / 2, rel=0.04) and infrared[-1] > 1.7 * infrared[0]
+
+
+def test_all_eleven_figures_are_drawn_with_an_overlay(figures):
     data = write(figures / "synthetic.csv", "T (K),R_H (cm3/C)\n100,5e-4\n300,1e-3\n")
     subprocess.run([sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True)
-    assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == 10
+    assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == 11

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a 
 SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
 TINY = 1e-300  # keeps a division finite where the data say nothing
 
+ALONE = Context(Team())
+
 Curve = Callable[[float, np.ndarray], np.ndarray]  # R_H in cm^3/C, from the factor and temperatures in kelvin
 
 
@@ -58,7 +60,6 @@ class Problem:
     unit: str
     data: Measurements
     used: np.ndarray
-    context: Context = field(default_factory=lambda: Context(Team()))
 
     @classmethod
     def of(cls, job: Job, name: str | None, data: Measurements, lowest: str | None, highest: str | None) -> Problem:
@@ -103,7 +104,7 @@ class Problem:
         if many:
             nodes = nodes[0] + np.ptp(nodes) * np.linspace(0, 1, CURVE_NODES) ** 2
         one_kelvin = self._point(method, factor, 1.0)
-        hall = np.array([driver.solve(replace(one_kelvin, T=one_kelvin.T * T), self.context).hall for T in nodes])
+        hall = np.array([driver.solve(replace(one_kelvin, T=one_kelvin.T * T), ALONE).hall for T in nodes])
         hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
         return hall * self.scan.settings.bulk_scale
 

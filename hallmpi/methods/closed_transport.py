@@ -131,4 +131,6 @@ def with_closed_transport(
     medium = _medium(point, sigma, result.mu)
     variants = [Variant("convergence", medium.shifted(result.mu_error))]
     zones = zones_for(point, medium, team)
-    return assembly.with_transport(result, replace(point, U=sigma.U), zones, medium, variants, team)
+    return assembly.with_transport(
+        result, replace(point, U=sigma.U), zones, medium, variants, team, tolerance=spectra.SHARP_TOLERANCE
+    )

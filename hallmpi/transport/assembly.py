@@ -73,6 +73,7 @@ def with_transport(
     variants: Sequence[Variant],
     team: Team,
     unresolved: str = "",
+    tolerance: float = spectra.GRID_TOLERANCE,
 ) -> Result:
     """The status `unresolved` says that the dc numbers would be false; they are then left empty, like any that are."""
     meter = Spectrometer(point, zones, medium, variants)
@@ -90,7 +91,7 @@ def with_transport(
         return meter.at(omega, PROBE_TOLERANCE)
 
     omega = spectra.frequency_grid(drude_width, point.U, bandwidth)
-    on_grid = Estimate(*map(np.column_stack, zip(zero, spectra.on_grid(meter.at, omega, team), strict=True)))
+    on_grid = Estimate(*map(np.column_stack, zip(zero, spectra.on_grid(meter.at, omega, tolerance, team), strict=True)))
     arrays = {
         "transport/omega": np.append(0, omega),
         **on_grid.arrays("transport"),

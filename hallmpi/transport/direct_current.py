@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..lattice.dispersion import Dispersion
 from ..lattice.resolvent import Resolvent, resolvent_on
 from ..lattice.zone import largest_mesh, meshes_from
@@ -16,10 +18,11 @@ from ..model.point import Point
 from ..model.result import error_scale
 from .kubo import Kubo, ZeroFrequency
 from .medium import Medium, Variant
-from .tensors import DirectCurrent
+from .tensors import DirectCurrent, Response
 
 FEWEST_TERMS = 48  # of the coarser series, which then has the shape of any density of states
 MESH_TOLERANCE = 2e-4  # between two meshes, a hundredth of the default target
+LOW_FREQUENCY = 0.003  # of the bandwidth
 RESISTIVITY_TARGETS = 2.5  # times that of `hall_dc`, in which the scattering rate largely cancels
 ROUNDING = 1e-9  # the least relative error
 
@@ -59,18 +62,23 @@ def scales(values: DirectCurrent) -> np.ndarray:
     )
 
 
-def zones_for(point: Point, medium: Medium, team: Team) -> Zones:
-    """Double the mesh until the dc numbers stop changing."""
-    first, *finer = doubling_meshes(point.band)
-    fine = resolvent_on(point.band, first, team)
-    values = direct_current(point, fine, medium)
-    for mesh in finer:
-        zones = Zones(resolvent_on(point.band, mesh, team), fine, mesh)
-        previous, values = values, direct_current(point, zones.fine, medium)
-        if team.lead(lambda: np.all(abs(np.subtract(values, previous)) < MESH_TOLERANCE * scales(values))):  # noqa: B023
+def _gauges(point: Point, resolvent: Resolvent, medium: Medium) -> tuple[np.ndarray, np.ndarray]:
+    """Return the dc numbers and R_H at a low frequency, which is the slowest to converge; and their scales."""
+    values, omega = direct_current(point, resolvent, medium), np.array(LOW_FREQUENCY * point.band.width)
+    kubo = Kubo(resolvent, medium, point.T, point.transport.scattering_rate)
+    hall = Response.of_kernels(omega, kubo.kernels(float(omega), MESH_TOLERANCE / 10).value, np.eye(2)).hall
+    return np.append(values, hall), np.append(scales(values), error_scale(float(abs(hall))))
+
+
+def zones_for(point: Point, medium: Medium, team: Team, finest: int = limits.MESH) -> Zones:
+    """Double the mesh until the numbers stop changing."""
+    previous = np.array(np.nan)
+    for mesh in doubling_meshes(point.band):
+        values, sizes = team.lead(partial(_gauges, point, resolvent_on(point.band, mesh, team), medium))
+        change, previous = abs(values - previous), values
+        if np.all(change < MESH_TOLERANCE * sizes) or mesh >= max(finest, doubling_meshes(point.band)[1]):
             break
-        fine = zones.fine
-    return zones
+    return zones_on(point.band, mesh, team)
 
 
 class Budget(NamedTuple):

@@ -25,6 +25,7 @@ THERMAL_KNOTS = np.array([0, 3, 8, 18, 40, 100, 250, 700])  # in T; at the last 
 PANEL_PATH = 0.7  # the most that w moves in a first panel; a narrow band is then never stepped over
 FAR_KNOTS = 4.0 ** np.arange(1, 14)  # times the last node; a constant Gamma leaves a weight of 1 / omega beyond
 DC_TOLERANCE, SUMS_TOLERANCE = 1e-5, 1e-6  # of the bounds of `panels`, which lie far above the true errors
+DC_PANELS = 1000  # a metal needs a tenth of them; in a gap the integrand is rounding noise
 TINY = 1e-300  # keeps a division finite where an insulator conducts nothing
 
 
@@ -99,7 +100,7 @@ class Kubo:
             transverse = max(abs(totals[-1]), abs(tensors.determinant(totals[VELOCITIES])))
             return DC_TOLERANCE * np.array([*size, *size, transverse]) + TINY
 
-        value, error = integrate(integrand, self._knots[np.abs(self._knots) <= self._window], allowed)
+        value, error = integrate(integrand, self._knots[np.abs(self._knots) <= self._window], allowed, DC_PANELS)
         return ZeroFrequency.of(value), [ZeroFrequency.of(value + shift) for shift in np.diag(error)]
 
     def kernels(self, omega: float, tolerance: float) -> Integral:

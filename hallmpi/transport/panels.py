@@ -22,7 +22,10 @@ class Integral(NamedTuple):
 
 
 def integrate(
-    integrand: Callable[[np.ndarray], np.ndarray], knots: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray]
+    integrand: Callable[[np.ndarray], np.ndarray],
+    knots: np.ndarray,
+    allowed: Callable[[np.ndarray], np.ndarray],
+    most_panels: int = MOST_PANELS,
 ) -> Integral:
     """Integrate from the first knot to the last. The integrand's rows are frequencies, and its columns functions.
 
@@ -38,7 +41,7 @@ def integrate(
     parts, errors = on(panels)
     for _ in range(MOST_ROUNDS):
         shares = np.nan_to_num(errors / allowed(parts.sum(axis=0))).max(axis=1)
-        if shares.sum() <= 1 or len(panels) > MOST_PANELS:
+        if shares.sum() <= 1 or len(panels) > most_panels:
             break
         # The worst panels are halved, until those that are left use half of the allowance.
         order = np.argsort(shares, kind="stable")

@@ -32,7 +32,8 @@ BELOW_DRUDE, RATIO = 0.03, 1.2  # where it starts, in widths of the Drude peak; 
 MOST_GEOMETRIC = 72  # frequencies, beyond which the ratio grows
 PER_BANDWIDTH = 8  # frequencies across the transitions between the Hubbard bands
 BEYOND = np.array([1.5, 2.5, 5, 15, 60])  # times the highest transition, where `hall` comes to its limit
-PROBE_TOLERANCE, GRID_TOLERANCE = 1e-4, 1e-3  # of the bounds of `panels`
+PROBE_TOLERANCE, GRID_TOLERANCE = 1e-5, 1e-3  # of the bounds of `panels`
+SHARP_TOLERANCE = 2e-5  # on the grid, where the band edges are sharp and those bounds are not generous
 ERROR_STRIDE = 4  # the variants are computed at every so many frequencies of the grid
 SUMMATION = 1e-6  # the relative error of the sums over Matsubara frequencies
 AS_DC = 1e-3  # of the Drude width; below it the kernels lose their digits, and the dc values are as good
@@ -138,11 +139,11 @@ def shared(work: Callable[[int], Estimate], count: int, team: Team) -> Estimate:
     return Estimate.stacked([results[index] for index in range(count)])
 
 
-def on_grid(at: Callable[[float, float, bool], Estimate], omega: np.ndarray, team: Team) -> Estimate:
+def on_grid(at: Callable[[float, float, bool], Estimate], omega: np.ndarray, tolerance: float, team: Team) -> Estimate:
     """Between the frequencies that have the variants, the relative error is the larger of the two neighbours'."""
     index = np.arange(len(omega))
     is_whole = (index % ERROR_STRIDE == 0) | (index == len(omega) - 1)
-    values, errors = shared(lambda i: at(omega[i], GRID_TOLERANCE, is_whole[i]), len(omega), team)
+    values, errors = shared(lambda i: at(omega[i], tolerance, is_whole[i]), len(omega), team)
     whole = index[is_whole]
     before, after = whole[index // ERROR_STRIDE], whole[np.searchsorted(whole, index)]
     # R_H may pass through zero, and its error does not follow it there.

@@ -1,6 +1,6 @@
 """The errors of the last iteration, from other self-energies that might be the true one.
 
-`make calibrate` compares them with far finer runs.
+`make validate` compares them with far finer runs.
 """
 
 from __future__ import annotations
@@ -30,6 +30,9 @@ HALF_THE_SHIFTS = 0.7
 OTHER_WIDTH, WIDTH_RATIO = 0.7, 1.4  # both a wider and a narrower Gaussian are tried
 LAST_STEP = 0.3  # what is left after it, besides what the mixing foresees
 UNCORRECTED = 0.5
+# In the change between two stages, truncation and discretisation may cancel. So the scattering rate is always taken
+# to be off by this share times (ln Lambda)^2, within so many T; and by as much in its slope, over so many |t|.
+USUAL_BIAS, BIASED_WINDOW, ODD_SCALE = 0.017, 10, 0.3
 # A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
 DENSITY_BIAS = 3e-3
 # With [transport], and no target of its own, `hall` aims at this share of the target of `hall_dc`.
@@ -57,12 +60,19 @@ class Appraisal:
         self.foreseen = self.last.next_pass(secants, self.last.done.stage)
         self.medium = self.real.medium(self.last.sigma)
 
+    def _usual_biases(self) -> list[np.ndarray]:
+        """Return an even and an odd factor on the lines near the Fermi level."""
+        omega, size = self.real.axis.omega, USUAL_BIAS * np.log(self.last.stage.discretisation) ** 2
+        even = size * np.exp(-((omega / (BIASED_WINDOW * self.point.T)) ** 2))
+        return [1 + even, 1 + even * np.tanh(omega / ODD_SCALE)]
+
     @cached_property
     def rivals(self) -> list[Rival]:
         real, last, width = self.real, self.last, self.last.stage.broadening
         return [
             *(Rival("truncation", coarser.sigma, COARSER_STAGE) for coarser in self.earlier[-1:]),
             Rival("discretisation", real.finished(mean_masses(last.done.chains[::2]), width), HALF_THE_SHIFTS),
+            *(Rival("discretisation", real.finished(last.lines * tilt, width), 1.0) for tilt in self._usual_biases()),
             Rival("broadening", real.finished(last.lines, width * WIDTH_RATIO), OTHER_WIDTH),
             Rival("broadening", real.finished(last.lines, width / WIDTH_RATIO), OTHER_WIDTH),
             Rival("convergence", real.filled(self.foreseen.masses), 1.0),

@@ -26,7 +26,7 @@ from .cycle_state import CYCLE, CycleState, Pass
 from .outcome import Outcome
 from .spectral_arrays import spectral_arrays
 from .spectral_sigma import RealEquations
-from .stages import NrgOptions, planned_work
+from .stages import FINEST_MESH, NrgOptions, planned_work
 
 FIRST_BROADENING = 0.5  # of the anchor's few poles
 # Iterations after which a stage is left unsettled, since truncation may keep it from settling.
@@ -163,10 +163,10 @@ class Cycle:
         return replace(state, under_way=[], done=done, secants=secants, history=[*state.history, iteration])
 
     def _refine_mesh(self) -> None:
-        """Choose it once, as soon as Sigma has its true size near the Fermi level."""
-        if len(self.state.history) == 1:
+        """Choose it once Sigma has its true size near the Fermi level. In a gap there is nothing to resolve."""
+        if len(self.state.history) == 1 and not self.state.anchor.held.mu_error:
             sigma = self.team.lead(lambda: self._outcome(self.state.done[-1]).sigma)
-            self.zones = zones_for(self.point, self.real.medium(sigma), self.team)
+            self.zones = zones_for(self.point, self.real.medium(sigma), self.team, FINEST_MESH)
             self.state.mesh = self.zones.mesh
 
     def _status(self) -> str:
