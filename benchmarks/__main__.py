@@ -7,7 +7,7 @@ from pathlib import Path
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # These pin OpenBLAS to an older kernel, which would flatter us against dgemm.
 PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-SECTIONS = ("kernels", "estimators", "dmft", "zone", "bulk", "scaling", "memory", "checkpoints")
+SECTIONS = ("kernels", "estimators", "dmft", "transport", "zone", "bulk", "scaling", "memory", "checkpoints")
 
 
 def main() -> None:
@@ -26,7 +26,7 @@ def main() -> None:
 
     from hallmpi.machine.simd import instruction_set
 
-    from . import alps, bulk, dmft, jobs, kernels, zone
+    from . import alps, bulk, dmft, jobs, kernels, transport, zone
 
     blas = {info.get("architecture") for info in threadpool_info()}
     print(f"{platform.machine()}, {os.cpu_count()} cores, kernel {instruction_set()}, OpenBLAS {blas}")
@@ -34,6 +34,7 @@ def main() -> None:
         "kernels": lambda: kernels.sweeps(alps.Alps(arguments.alps)),
         "estimators": kernels.estimators,
         "dmft": lambda: dmft.time_to_error(alps.Alps(arguments.alps)),
+        "transport": transport.points,
         "zone": zone.sums,
         "bulk": lambda: bulk.points(arguments.wannier),
         "scaling": jobs.scaling,

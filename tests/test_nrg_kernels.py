@@ -116,7 +116,7 @@ def test_the_poles_of_a_quotient(seed):
     zeros, amplitudes, _ = quotient_poles(x, g, f)
     z = np.array([0.3 + 1j, -2 + 0.1j])
     whole = Poles(x, f**2 / g)(z) - Poles(zeros, amplitudes**2)(z)
-    assert whole == pytest.approx(Poles(x, f)(z) ** 2 / Poles(x, g)(z), rel=1e-6)
+    assert whole == pytest.approx(Poles(x, f)(z) ** 2 / Poles(x, g)(z), abs=1e-6 * np.sum(f**2 / g))
 
 
 def test_matsubara_data_undo_a_smooth_distortion_and_unknown_data_change_nothing():

@@ -65,6 +65,12 @@ class Resolvent:
         rest = power_series(w, series)[:, 0]
         return self.centre + self.radius * w + root * rest / (1 + rest)
 
+    def weighted(self, zeta: np.ndarray) -> np.ndarray:
+        """Return <w_k G_k>, with a column for each weight w of ZoneSums."""
+        averages = self(zeta)
+        hessians = averages.slope / [1, 1, 1, 2]
+        return np.column_stack([averages.green, hessians, averages.green * self.hybridisation(zeta)])
+
 
 def resolvent_on(band: Dispersion, mesh: int, team: Team) -> Resolvent:
     return team.remember(("resolvent", band, mesh), lambda: Resolvent(band, filtered_moments(band, mesh, team)))

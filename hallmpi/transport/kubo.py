@@ -25,7 +25,6 @@ THERMAL_KNOTS = np.array([0, 3, 8, 18, 40, 100, 250, 700])  # in T; at the last 
 PANEL_PATH = 0.7  # the most that w moves in a first panel; a narrow band is then never stepped over
 FAR_KNOTS = 4.0 ** np.arange(1, 14)  # times the last node; a constant Gamma leaves a weight of 1 / omega beyond
 DC_TOLERANCE, SUMS_TOLERANCE = 1e-5, 1e-6  # of the bounds of `panels`, which lie far above the true errors
-DC_PANELS = 1000  # a metal needs a tenth of them; in a gap the integrand is rounding noise
 TINY = 1e-300  # keeps a division finite where an insulator conducts nothing
 
 
@@ -100,7 +99,7 @@ class Kubo:
             transverse = max(abs(totals[-1]), abs(tensors.determinant(totals[VELOCITIES])))
             return DC_TOLERANCE * np.array([*size, *size, transverse]) + TINY
 
-        value, error = integrate(integrand, self._knots[np.abs(self._knots) <= self._window], allowed, DC_PANELS)
+        value, error = integrate(integrand, self._knots[np.abs(self._knots) <= self._window], allowed)
         return ZeroFrequency.of(value), [ZeroFrequency.of(value + shift) for shift in np.diag(error)]
 
     def kernels(self, omega: float, tolerance: float) -> Integral:
@@ -131,11 +130,7 @@ class Kubo:
         """Return the averages of n_k and their errors; or, for the `whole` spectrum, those of its weight."""
 
         def integrand(omega: np.ndarray) -> np.ndarray:
-            zeta = self._zeta(omega)
-            averages = self.resolvent(zeta)
-            hessians = averages.slope / [1, 1, 1, 2]
-            energy = averages.green * self.resolvent.hybridisation(zeta)
-            spectra = -np.column_stack([averages.green, hessians, energy]).imag / np.pi
+            spectra = -self.resolvent.weighted(self._zeta(omega)).imag / np.pi
             return spectra if whole else spectra * fermi(omega, self.T)[:, None]
 
         def allowed(totals: np.ndarray) -> np.ndarray:

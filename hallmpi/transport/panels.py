@@ -13,7 +13,8 @@ NODES, WEIGHTS = legendre.leggauss(ORDER)
 # These give the two highest Legendre coefficients on a panel. The rule's error is that of twice their degree, so
 # they bound it generously.
 TAIL = (legendre.legvander(NODES, ORDER - 1)[:, -2:] * WEIGHTS[:, None]).T
-MOST_ROUNDS, MOST_PANELS = 45, 20_000  # a resonance of width 1e-12 is found; rounding noise is given up on
+MOST_ROUNDS, MOST_PANELS = 45, 20_000  # a resonance of width 1e-12 is found
+FIRST_REVIEW = 200  # panels; from here on, twice as many must halve the error, or it is rounding noise
 
 
 class Integral(NamedTuple):
@@ -22,10 +23,7 @@ class Integral(NamedTuple):
 
 
 def integrate(
-    integrand: Callable[[np.ndarray], np.ndarray],
-    knots: np.ndarray,
-    allowed: Callable[[np.ndarray], np.ndarray],
-    most_panels: int = MOST_PANELS,
+    integrand: Callable[[np.ndarray], np.ndarray], knots: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray]
 ) -> Integral:
     """Integrate from the first knot to the last. The integrand's rows are frequencies, and its columns functions.
 
@@ -39,10 +37,15 @@ def integrate(
 
     panels = np.column_stack([knots[:-1], knots[1:]])
     parts, errors = on(panels)
+    next_review, reviewed_share = FIRST_REVIEW, np.inf
     for _ in range(MOST_ROUNDS):
         shares = np.nan_to_num(errors / allowed(parts.sum(axis=0))).max(axis=1)
-        if shares.sum() <= 1 or len(panels) > most_panels:
+        if shares.sum() <= 1 or len(panels) > MOST_PANELS:
             break
+        if len(panels) > next_review:
+            if shares.sum() > reviewed_share / 2:
+                break
+            next_review, reviewed_share = 2 * len(panels), shares.sum()
         # The worst panels are halved, until those that are left use half of the allowance.
         order = np.argsort(shares, kind="stable")
         good, bad = np.split(order, [np.searchsorted(np.cumsum(shares[order]), 0.5)])

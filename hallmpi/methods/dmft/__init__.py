@@ -81,9 +81,8 @@ class Dmft(LocalMethod):
         def pulse(snapshot: Callable[[], Result], done: float) -> None:
             context.pulse(lambda: replace(snapshot(), solver=solver.name), done)
 
-        result = replace(
-            solver.solve(equations, coarser, replace(context, pulse=pulse)), mesh=equations.mesh, solver=solver.name
-        )
+        result = solver.solve(equations, coarser, replace(context, pulse=pulse))
+        result = replace(result, mesh=result.mesh if result.mesh > 0 else equations.mesh, solver=solver.name)
         if result.status == OK and not np.isfinite(result.hall + result.hall_error):
             return replace(result, status="error not finite")
         if point.transport.enabled and not solver.has_real_axis and "sigma" in result.arrays:

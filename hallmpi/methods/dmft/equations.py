@@ -101,6 +101,11 @@ class Equations:
         """Return <w_k G_k> and <w_k G_k^2>, with a row for each weight w of ZoneSums."""
         return hilbert(zeta, self.zone.energies, self.zone.weights)
 
+    def local_green(self, zeta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return <G_k> and <G_k^2>."""
+        (green,), (squared,) = hilbert(zeta, self.zone.energies, self.zone.density[None])
+        return green, squared
+
     def _lattice_from(self, green: np.ndarray) -> OnLattice:
         return OnLattice(ZoneSums(*(green @ self.rule).real), green[TIMES_ENERGY] / green[PLAIN])
 

@@ -5,11 +5,11 @@ All follow from mu and Sigma through the lattice, so they obey Dyson's equation 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.green import hilbert
 from ...impurity.anderson import Impurity, Poles, dressed_level
 from ...impurity.pole_fit import SelfEnergy
 from ...matsubara import frequencies
@@ -36,6 +36,8 @@ ARRAYS: dict[str, Unit] = {
     **{f"poles/{name}/energies": ENERGY for name in POLE_WEIGHTS},
     **{f"poles/{name}/weights": unit for name, unit in POLE_WEIGHTS.items()},
 }
+
+LocalGreen = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # <G_k> and <G_k^2> at some zeta
 
 
 class GreenInTime(NamedTuple):
@@ -110,18 +112,19 @@ def occupation_from(arrays: Arrays, energies: np.ndarray) -> np.ndarray:
     return np.asarray(sum((weight / (zeta - energies)).real for zeta, weight in poles))
 
 
-def local_green(equations: Equations, zeta: np.ndarray) -> np.ndarray:
-    (green,), _ = hilbert(zeta, equations.zone.energies, equations.zone.density[None])
-    return green
-
-
-def propagators(equations: Equations, estimate: SigmaEstimate, tau: np.ndarray, g_tau: GreenInTime) -> Arrays:
+def propagators(
+    equations: Equations,
+    estimate: SigmaEstimate,
+    tau: np.ndarray,
+    g_tau: GreenInTime,
+    local_green: LocalGreen | None = None,
+) -> Arrays:
     """Return the arrays on the Matsubara axis and in time. The Weiss field follows from Eq. (20) of the paper."""
     iw, count = reported_frequencies(equations), len(equations.grid.iw)
     on_grid, stored = slice(count), slice(count, None)
     to_time = equations.grid.to_time(tau)
     zeta = iw + estimate.mu - estimate.sigma
-    (green,), (green_squared,) = hilbert(zeta, equations.zone.energies, equations.zone.density[None])
+    green, green_squared = (local_green or equations.local_green)(zeta)
     green_deviations = -green_squared * estimate.zeta_deviations
     weiss = 1 / (1 / green + estimate.sigma)
     weiss_deviations = weiss**2 * (green_deviations / green**2 - estimate.sigma_deviations)

@@ -13,7 +13,7 @@ from ..equations import Equations
 from ..solver import Solver
 from .cycle import Cycle
 from .spectral_arrays import STAGE_ARRAYS
-from .stages import FINEST_MESH, NrgOptions, planned_work
+from .stages import NrgOptions, planned_work
 
 # The cost.
 ANCHOR_SECONDS, SECONDS_PER_WORK, COLD_SLOWDOWN = 0.8, 0.14, 0.35  # the last is per decade of T below |t|
@@ -26,7 +26,7 @@ class Renormalisation(Solver):
     defining_keys = tuple(f"dmft.{name}" for name in NrgOptions.key_names())
     arrays: Mapping[str, Unit] = STAGE_ARRAYS
     has_real_axis = True
-    finest_mesh = FINEST_MESH
+    finest_mesh = 512  # only the anchor works on it
 
     def cost(self, point: Point) -> Cost:
         options = point.options[NrgOptions]

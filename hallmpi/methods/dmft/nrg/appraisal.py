@@ -22,7 +22,7 @@ from ..lattice_error import lattice_error
 from ..solver import DmftOptions
 from .mixing import Secants
 from .outcome import Outcome, lattice_observables, mean_masses
-from .spectral_sigma import SpectralSigma
+from .spectral_sigma import RealEquations, SpectralSigma
 
 # The factors of the changes.
 COARSER_STAGE = 1.0
@@ -58,6 +58,7 @@ class Appraisal:
         self.real, self.coarser, self.zones = self.last.real, coarser, zones
         self.point = self.real.point
         self.foreseen = self.last.next_pass(secants, self.last.done.stage)
+        self._on_lattice = lattice_observables(self.real, self.last.sigma).vector
         self.medium = self.real.medium(self.last.sigma)
 
     def _usual_biases(self) -> list[np.ndarray]:
@@ -94,8 +95,10 @@ class Appraisal:
     @cached_property
     def _changes(self) -> list[tuple[str, np.ndarray]]:
         """Of `hall` and the kinetic energy, by cause."""
-        own = lattice_observables(self.real, self.last.sigma).vector
-        return [(cause, f * (lattice_observables(self.real, sigma).vector - own)) for cause, sigma, f in self.rivals]
+        return [
+            (cause, factor * (lattice_observables(self.real, sigma).vector - self._on_lattice))
+            for cause, sigma, factor in self.rivals
+        ]
 
     def _impurity_errors(self) -> np.ndarray:
         """Return those of mu and the double occupancy."""
@@ -116,8 +119,11 @@ class Appraisal:
     def observables(self) -> tuple[np.ndarray, np.ndarray]:
         """Values and errors. The anchor gives those that it knows better."""
         anchor, real, values = self.real.anchor, self.real, self.last.observables.vector
-        own = np.linalg.norm([self._impurity_errors(), *(change for _, change in self._changes)], axis=0)
-        own += lattice_error(real.equations, self.coarser, real.zeta(self.last.sigma), anchor.held)
+        coarser = RealEquations(self.coarser, anchor, self.zones.coarse)
+        mesh = lattice_observables(coarser, coarser.filled(self.last.sigma.masses)).vector - self._on_lattice
+        own = np.linalg.norm([self._impurity_errors(), mesh, *(change for _, change in self._changes)], axis=0)
+        # Against themselves the equations give the errors of rounding, and of a held mu.
+        own += lattice_error(real.equations, real.equations, real.zeta(self.last.sigma), anchor.held)
         return np.where(anchor.errors < own, anchor.values, values), np.minimum(own, anchor.errors)
 
     @property

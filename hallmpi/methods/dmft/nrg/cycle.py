@@ -26,8 +26,9 @@ from .cycle_state import CYCLE, CycleState, Pass
 from .outcome import Outcome
 from .spectral_arrays import spectral_arrays
 from .spectral_sigma import RealEquations
-from .stages import FINEST_MESH, NrgOptions, planned_work
+from .stages import NrgOptions, planned_work
 
+FINEST_MESH = 1024  # of the resolvent; what a finer one changes is far below the errors of the chains
 FIRST_BROADENING = 0.5  # of the anchor's few poles
 # Iterations after which a stage is left unsettled, since truncation may keep it from settling.
 FIRST_PATIENCE, LATER_PATIENCE = 16, 3
@@ -45,16 +46,20 @@ class Cycle:
         self.point, self.team = equations.point, context.team
         self.options = self.point.options[NrgOptions]
         self.stages = self.options.stages
-        self.state = self.team.lead(lambda: CYCLE.unpack(context.state) if context.state else self._start())
-        self.real = RealEquations(equations, self.state.anchor)
-        self.zones: Zones = zones_on(self.point.band, self.state.mesh, self.team)
+        first = zones_on(self.point.band, doubling_meshes(self.point.band)[1], self.team)
+        self.state = self.team.lead(lambda: CYCLE.unpack(context.state) if context.state else self._start(first))
+        self._use(zones_on(self.point.band, self.state.mesh, self.team))
+
+    def _use(self, zones: Zones) -> None:
+        self.zones, self.state.mesh = zones, zones.mesh
+        self.real = RealEquations(self.equations, self.state.anchor, zones.fine)
         self._outcomes: dict[Hashable, Outcome] = {}
 
-    def _start(self) -> CycleState:
+    def _start(self, zones: Zones) -> CycleState:
         anchor, poles = diagonalised(self.equations, self.coarser)
-        real = RealEquations(self.equations, anchor)
+        real = RealEquations(self.equations, anchor, zones.fine)
         sigma = real.finished(real.axis.masses_of(poles), FIRST_BROADENING)
-        return CycleState(anchor, doubling_meshes(self.point.band)[1], [Pass(0, sigma.masses, real.mu, [])])
+        return CycleState(anchor, zones.mesh, [Pass(0, sigma.masses, real.mu, [])])
 
     def run(self) -> Result:
         try:
@@ -127,7 +132,7 @@ class Cycle:
         """Of the pass that is under way, one for each shift."""
         (work,) = self.state.under_way
         stage = self.stages[work.stage]
-        hybridisation = self.real.hybridisation(self.real.filled(work.masses), self.zones.fine)
+        hybridisation = self.real.hybridisation(self.real.filled(work.masses))
         T, shifts = self.point.T, stage.shifts
         return [wilson_chain(hybridisation, T, stage.discretisation, shift, shifts) for shift in range(shifts)]
 
@@ -166,8 +171,7 @@ class Cycle:
         """Choose it once Sigma has its true size near the Fermi level. In a gap there is nothing to resolve."""
         if len(self.state.history) == 1 and not self.state.anchor.held.mu_error:
             sigma = self.team.lead(lambda: self._outcome(self.state.done[-1]).sigma)
-            self.zones = zones_for(self.point, self.real.medium(sigma), self.team, FINEST_MESH)
-            self.state.mesh = self.zones.mesh
+            self._use(zones_for(self.point, self.real.medium(sigma), self.team, FINEST_MESH))
 
     def _status(self) -> str:
         appraisal = self._appraisal
@@ -182,7 +186,12 @@ class Cycle:
         result = result_of(values, errors if appraisal.earlier else np.nan * errors)
         arrays = spectral_arrays(appraisal, result, state.history)
         return replace(
-            result, status=self._status(), iterations=len(state.history), arrays=arrays, state=CYCLE.pack(state)
+            result,
+            status=self._status(),
+            mesh=self.zones.mesh,
+            iterations=len(state.history),
+            arrays=arrays,
+            state=CYCLE.pack(state),
         )
 
     def _answer(self) -> Result:

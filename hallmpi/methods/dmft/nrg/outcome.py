@@ -26,7 +26,7 @@ def mean_masses(chains: Sequence[ChainSolution]) -> np.ndarray:
 
 
 def lattice_observables(real: RealEquations, sigma: SpectralSigma) -> Observables:
-    sums = real.equations.lattice(real.zeta(sigma)).sums
+    sums = real.sums(real.zeta(sigma))
     return Observables(hall=hall_coefficient(sums), kinetic_energy=2 * sums.energy)
 
 
@@ -64,9 +64,9 @@ class Outcome:
     @cached_property
     def residual(self) -> np.ndarray:
         """The change of the unknowns of `Equations`."""
-        equations = self.real.equations
-        before, after = (equations.lattice(self.real.zeta(sigma)).hybridisation for sigma in (self.given, self.sigma))
-        return equations.unknowns(self.mu - self.done.mu, after - before)
+        real = self.real
+        before, after = (real.resolvent.hybridisation(real.zeta(sigma)) for sigma in (self.given, self.sigma))
+        return real.equations.unknowns(self.mu - self.done.mu, after - before)
 
     @property
     def output(self) -> np.ndarray:

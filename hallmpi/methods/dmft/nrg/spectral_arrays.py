@@ -11,7 +11,7 @@ from ....model.units import NUMBER, Unit
 from ....transport import assembly
 from .. import error_model
 from ..history import Iteration, as_arrays
-from ..propagators import GreenInTime, SigmaEstimate, local_green, occupation, propagators, reported_frequencies
+from ..propagators import GreenInTime, SigmaEstimate, occupation, propagators, reported_frequencies
 from .appraisal import Appraisal
 from .spectral_sigma import SpectralSigma
 from .stages import Stage
@@ -36,10 +36,11 @@ def spectral_arrays(appraisal: Appraisal, result: Result, history: Sequence[Iter
     for_n_k = zeta, estimate.zeta_deviations[:, : len(grid.iw)]
     if appraisal.has_anchors_hall:
         for_n_k = real.anchor.zeta, np.outer([1, 1j], error_model.CHANGE_SAFETY * real.anchor.zeta_change)
-    g_tau = (grid.to_time(grid.tau) @ local_green(equations, zeta)).real
+    green, _ = real.local_green(zeta)
+    g_tau = (grid.to_time(grid.tau) @ green).real
     spectrum = assembly.spectrum_arrays(real.point, result.mu, appraisal.zones, appraisal.medium, appraisal.variants)
     return {
-        **propagators(equations, estimate, grid.tau, GreenInTime(g_tau, np.zeros(len(g_tau)))),
+        **propagators(equations, estimate, grid.tau, GreenInTime(g_tau, np.zeros(len(g_tau))), real.local_green),
         **occupation(equations, *for_n_k),
         **spectrum,
         **as_arrays("history", Iteration, history),

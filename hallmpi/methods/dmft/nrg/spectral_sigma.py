@@ -10,6 +10,7 @@ from ....impurity.anderson import Poles
 from ....impurity.nrg.correction import corrected
 from ....impurity.nrg.discretisation import Hybridisation
 from ....impurity.nrg.real_axis import RealAxis
+from ....lattice.hall import ZoneSums
 from ....lattice.resolvent import Resolvent
 from ....model.point import Point
 from ....transport.medium import Medium
@@ -22,6 +23,7 @@ SUBDIVISIONS = 4  # of the axis's cells for the hybridisation, whose band edges 
 PARTED = 1.45  # bandwidths; from this U on a gap parts the Hubbard bands
 BAND_REACH, GAP_EDGE = 1.0, 0.42  # a Hubbard band ends within the first, in bandwidths, and the second, in U
 SHARP_POLE = 1 / 8  # the width of the axis's centre at a pole in the gap
+SLOPE_STEP = 0.01  # of Im zeta, for a slope that only carries errors along
 LEVEL_STEP, LEVEL_ACCURACY = 0.01, 1e-11  # of the search for the density, in |t|
 # The errors of the Matsubara data. Each change between two baths is shared by many neighbouring frequencies.
 CHANGE_SAFETY = 2.5
@@ -50,10 +52,10 @@ def _axis(equations: Equations, mu: float) -> RealAxis:
 
 
 class RealEquations:
-    """The counterpart of `Equations` on the real axis."""
+    """The counterpart of `Equations` on the real axis. Its zone is the `resolvent`, which serves at any T."""
 
-    def __init__(self, equations: Equations, anchor: Anchor) -> None:
-        self.equations, self.anchor, self.point = equations, anchor, equations.point
+    def __init__(self, equations: Equations, anchor: Anchor, resolvent: Resolvent) -> None:
+        self.equations, self.anchor, self.resolvent, self.point = equations, anchor, resolvent, equations.point
         self.mu = Observables.of(anchor.values).mu
         self.axis = _axis(equations, self.mu)
 
@@ -64,6 +66,15 @@ class RealEquations:
         """On the grid's frequencies."""
         iw = self.equations.grid.iw
         return iw - sigma.level - self.poles(sigma)(iw)
+
+    def sums(self, zeta: np.ndarray) -> ZoneSums:
+        return ZoneSums(*(self.equations.rule @ self.resolvent.weighted(zeta)).real)
+
+    def local_green(self, zeta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return <G_k> and <G_k^2>."""
+        step = SLOPE_STEP * zeta.imag
+        green, above, below = (self.resolvent(zeta + side * step).green for side in (0, 1, -1))
+        return green, (below - above) / (2 * step)
 
     def finished(self, lines: np.ndarray, broadening: float) -> SpectralSigma:
         """Broaden the lines, correct them by the anchor's data, and fill the band."""
@@ -82,7 +93,7 @@ class RealEquations:
             return SpectralSigma(self.point.U * self.point.n / 2 - self.mu, masses)
 
         def missing_density(level: float) -> float:
-            return self.point.n - self.equations.lattice(zeta - level).density
+            return self.point.n - 2 * self.sums(zeta - level).occupation
 
         guess = float((zeta[0] - self.anchor.zeta[0]).real)
         return SpectralSigma(find_root(missing_density, guess, LEVEL_STEP, LEVEL_ACCURACY), masses)
@@ -102,12 +113,17 @@ class RealEquations:
                 dynamic[beyond] = poles(omega[beyond])
             return sigma.level + dynamic
 
-        return Medium(on_real_axis, lambda omega: sigma.level + poles(1j * omega), nodes)
+        def on_imaginary_axis(omega: np.ndarray) -> np.ndarray:
+            # Real arithmetic is five times faster.
+            lorentzians = 1 / (omega[:, None] ** 2 + nodes**2)
+            return sigma.level - lorentzians @ (nodes * sigma.masses) - 1j * omega * (lorentzians @ sigma.masses)
 
-    def hybridisation(self, sigma: SpectralSigma, resolvent: Resolvent) -> Hybridisation:
+        return Medium(on_real_axis, on_imaginary_axis, nodes)
+
+    def hybridisation(self, sigma: SpectralSigma) -> Hybridisation:
         nodes, point = self.axis.omega, self.point
         omega = np.interp(np.arange(SUBDIVISIONS * (len(nodes) - 1) + 1) / SUBDIVISIONS, np.arange(len(nodes)), nodes)
-        density = np.maximum(-resolvent.hybridisation(self.medium(sigma).zeta(omega)).imag / np.pi, 0)
+        density = np.maximum(-self.resolvent.hybridisation(self.medium(sigma).zeta(omega)).imag / np.pi, 0)
         if not _is_parted(point):
             return Hybridisation.of(omega, density)
         # What lies in the gap comes from broadening the pole of Sigma, and would spoil the chain.

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from .... import limits
 from ....parsing.keys import Options, between, key, whole
 
-FINEST_MESH = 1024  # of the zone; what a finer one changes is far below the errors of the chains
 FEWEST_MULTIPLETS = 40  # half of them still hold the impurity with its first site
 COARSER_RATIO = 1.15  # times a Lambda that the user fixed, in the stage that gives the error
 
