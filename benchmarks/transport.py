@@ -1,12 +1,11 @@
 """A default dc point: its cost in dgemm-seconds, its memory, and how two ranks share it."""
 
-import numpy as np
-
 import hallmpi
 from hallmpi import api
 from hallmpi.machine.mpi import Team
 
 from .jobs import launch
+from .kernels import dgemm_rate
 from .timing import best_seconds, report
 
 LJUBLJANA = 3000  # dgemm-seconds, for a point of the reference
@@ -22,12 +21,6 @@ POINTS = [
 JOB = "lattice = {{t = -1}}\ntransport = {{}}\n{}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT = {}\n"
 
 
-def gigaflops(size: int = 1000) -> float:
-    """A dgemm-second is the time of 1e9 operations in dgemm."""
-    matrix = np.random.default_rng(0).random((size, size))
-    return 2e-9 * size**3 / best_seconds(lambda: matrix @ matrix, 9)
-
-
 def points() -> None:
     for point in POINTS:
 
@@ -36,7 +29,7 @@ def points() -> None:
             assert hallmpi.solve("dmft", transport={}, **point).status == "ok"
 
         seconds = best_seconds(solve)
-        cost = seconds * gigaflops()
+        cost = seconds * dgemm_rate() / 1e9
         name = f"{'square, ' * ('lattice' in point)}U = {point['U']}, n = {point['n']}, T = {point['T']}"
         report(name, f"{seconds:.1f} s, {cost:.0f} dgemm-s, 1/{LJUBLJANA / cost:.0f} of NRG Ljubljana", "600, aim 150")
 

@@ -1,4 +1,4 @@
-"""The high-frequency Hall coefficient of the Hubbard model.
+"""The Hall coefficient of the Hubbard model: at dc, at finite and at infinite frequency.
 
 The names in `__all__` are the public API; the submodules are internal. They load on first use, so
 importing the package starts no MPI and changes no global state.
