@@ -53,7 +53,7 @@ def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
 def _residuals(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     panel.semilogy(arrays["history/iteration"], arrays["history/step"] / entry.settings.band.scale, **style.look(0))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    panel.set(xlabel="iteration", ylabel=r"change of $\mu$ and $\Delta$ ($|t|$)", title="Self-consistency")
+    panel.set(xlabel="iteration", ylabel="residual ($|t|$)", title="Self-consistency")
 
 
 # By the array that tells a solver: what its levels count, and its second panel.

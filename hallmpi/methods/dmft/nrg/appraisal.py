@@ -33,6 +33,7 @@ UNCORRECTED = 0.5
 # In the change between two stages, truncation and discretisation may cancel. So the scattering rate is always taken
 # to be off by this share times (ln Lambda)^2, within so many T; and by as much in its slope, over so many |t|.
 USUAL_BIAS, BIASED_WINDOW, ODD_SCALE = 0.017, 10, 0.3
+LEAST_DOPING = 0.02  # at half filling itself, it stands for the carriers that heat or the metal gives
 # A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
 DENSITY_BIAS = 3e-3
 # With [transport], and no target of its own, `hall` aims at this share of the target of `hall_dc`.
@@ -61,11 +62,23 @@ class Appraisal:
         self._on_lattice = lattice_observables(self.real, self.last.sigma).vector
         self.medium = self.real.medium(self.last.sigma)
 
-    def _usual_biases(self) -> list[np.ndarray]:
-        """Return an even and an odd factor on the lines near the Fermi level."""
-        omega, size = self.real.axis.omega, USUAL_BIAS * np.log(self.last.stage.discretisation) ** 2
-        even = size * np.exp(-((omega / (BIASED_WINDOW * self.point.T)) ** 2))
-        return [1 + even, 1 + even * np.tanh(omega / ODD_SCALE)]
+    def _biased(self) -> list[Rival]:
+        """Return those whose scattering rate is off near the Fermi level, by the discretisation or by the density."""
+        last, point, omega = self.last, self.point, self.real.axis.omega
+        even = USUAL_BIAS * np.exp(-((omega / (BIASED_WINDOW * point.T)) ** 2))
+        higher, tilted = (
+            self.real.finished(last.lines * (1 + bias), last.stage.broadening)
+            for bias in (even, even * np.tanh(omega / ODD_SCALE))
+        )
+        coarseness = np.log(last.stage.discretisation) ** 2
+        # The rate of a doped Mott insulator goes as a power of its doping.
+        doping = max(abs(1 - point.n), LEAST_DOPING) if point.band.width < point.U else 1
+        by_density = abs(last.excess_density) / min(point.carriers, doping)
+        return [
+            Rival("discretisation", higher, coarseness),
+            Rival("discretisation", tilted, coarseness),
+            Rival("convergence", higher, by_density / USUAL_BIAS),
+        ]
 
     @cached_property
     def rivals(self) -> list[Rival]:
@@ -73,7 +86,7 @@ class Appraisal:
         return [
             *(Rival("truncation", coarser.sigma, COARSER_STAGE) for coarser in self.earlier[-1:]),
             Rival("discretisation", real.finished(mean_masses(last.done.chains[::2]), width), HALF_THE_SHIFTS),
-            *(Rival("discretisation", real.finished(last.lines * tilt, width), 1.0) for tilt in self._usual_biases()),
+            *self._biased(),
             Rival("broadening", real.finished(last.lines, width * WIDTH_RATIO), OTHER_WIDTH),
             Rival("broadening", real.finished(last.lines, width / WIDTH_RATIO), OTHER_WIDTH),
             Rival("convergence", real.filled(self.foreseen.masses), 1.0),
@@ -107,12 +120,12 @@ class Appraisal:
         density = DENSITY_BIAS * point.carriers + abs(last.excess_density)
         mu_bias = density / max(anchor.susceptibility, density / (error_model.gap_centre_error(point) + point.T))
         doublons = last.observables.double_occupancy
-        rare_sites = min(doublons, 1 - point.n + doublons)
+        # Of the empty and the doubly occupied sites, the rarer kind sets the scale.
+        rare_sites = abs(min(doublons, 1 - point.n + doublons))
+        doublon_bias = density * np.sqrt(rare_sites / point.carriers)
         return Observables(
             mu=float(np.linalg.norm([change.mu, self.foreseen.mu - last.done.mu, mu_bias])),
-            double_occupancy=float(
-                np.hypot(change.double_occupancy, np.sqrt(DENSITY_BIAS * abs(rare_sites)) * density**0.5)
-            ),
+            double_occupancy=float(np.hypot(change.double_occupancy, doublon_bias)),
         ).vector
 
     @cached_property

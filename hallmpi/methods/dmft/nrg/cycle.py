@@ -155,7 +155,7 @@ class Cycle:
         # The anchor's Sigma has the right residual on the wrong spectrum, so it gives no secant.
         if len(state.history) > 1 and state.done[-1].stage == work.stage:
             before = self._outcome(state.done[-1])
-            secants = secants.after(before.residual, outcome.residual, outcome.output - before.output)
+            secants = secants.with_one_more(outcome.residual - before.residual, outcome.output - before.output)
         iteration = Iteration(
             *outcome.observables.vector,
             iteration=len(state.history) + 1,

@@ -8,9 +8,8 @@ import numpy as np
 
 from ....model.schema import ARRAY, Part, Record
 
-DEPTH = 3  # secants; older ones come from outside the linear regime
-STAGNANT = 0.95  # of the residual before
-RIDGE = 0.05  # of the present residual; a secant that is shorter than this is mostly the noise of truncation
+DEPTH = 5  # secants; older ones come from outside the linear regime
+RIDGE = 0.02  # of the present residual; a secant that is shorter than this is mostly the noise of truncation
 LONGEST = 4.0  # of the coefficients' norm, which keeps the step near the region that the secants explored
 
 
@@ -24,11 +23,8 @@ class Secants(NamedTuple):
     def none(cls) -> Secants:
         return cls(np.zeros((0, 0)), np.zeros((0, 0)))
 
-    def after(self, old_residual: np.ndarray, residual: np.ndarray, change_of_output: np.ndarray) -> Secants:
-        """Add one more. If the earlier ones led nowhere, they are dropped."""
-        depth = DEPTH if np.linalg.norm(residual) < STAGNANT * np.linalg.norm(old_residual) else 1
-        residuals, outputs = [*self.residuals, residual - old_residual], [*self.outputs, change_of_output]
-        return Secants(np.array(residuals[-depth:]), np.array(outputs[-depth:]))
+    def with_one_more(self, residual: np.ndarray, output: np.ndarray) -> Secants:
+        return Secants(np.array([*self.residuals, residual][-DEPTH:]), np.array([*self.outputs, output][-DEPTH:]))
 
     def extrapolated(self, residual: np.ndarray, output: np.ndarray) -> np.ndarray:
         """Return the output at which the residual would be least."""

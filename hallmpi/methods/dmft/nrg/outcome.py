@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....impurity.bath_fit import split
 from ....impurity.nrg.self_energy import ChainSolution
 from ....lattice.hall import hall_coefficient
 from ...observables import Observables
@@ -18,7 +19,8 @@ from .stages import Stage
 # Below this dn / dmu the chains' own error in n would drive mu far, so it stays near the anchor's.
 RESOLVED_SUSCEPTIBILITY = 2e-3
 LONGEST_MU_STEP = 0.1  # of the bandwidth, and of T
-LEAST_SHARE = 0.3  # of a mass that mixing leaves, which keeps Sigma causal
+LEAST_SHARE, THERMAL_WINDOW = 0.3, 10  # mixing leaves so much of a mass within so many T of the Fermi level
+HYBRIDISATION_WEIGHT = 15  # |t|; with less, the mixing would see mu alone
 
 
 def mean_masses(chains: Sequence[ChainSolution]) -> np.ndarray:
@@ -63,18 +65,20 @@ class Outcome:
 
     @cached_property
     def residual(self) -> np.ndarray:
-        """The change of the unknowns of `Equations`."""
+        """The change of mu, and the relative one of Delta on the grid's frequencies."""
         real = self.real
         before, after = (real.resolvent.hybridisation(real.zeta(sigma)) for sigma in (self.given, self.sigma))
-        return real.equations.unknowns(self.mu - self.done.mu, after - before)
+        relative = split((after - before) / np.abs(after)) / np.sqrt(len(after))
+        return np.append(self.mu - self.done.mu, HYBRIDISATION_WEIGHT * relative)
 
     @property
     def output(self) -> np.ndarray:
         return np.append(self.mu, self.sigma.masses)
 
     def next_pass(self, secants: Secants, stage: int) -> Pass:
-        """The sharp pole in a gap is not mixed: it moves, and a difference of two poles is not causal."""
+        """Away from the Fermi level the mixed masses may be negative: only so can the pole in a gap move."""
         (mu,), mixed = np.split(secants.extrapolated(self.residual, self.output), [1])
-        own = self.sigma.masses
-        masses = np.where(self.real.is_in_gap(self.real.axis.omega), own, np.maximum(mixed, LEAST_SHARE * own))
+        omega = self.real.axis.omega
+        is_thermal = (np.abs(omega) < THERMAL_WINDOW * self.real.point.T) & ~self.real.is_in_gap(omega)
+        masses = np.where(is_thermal, np.maximum(mixed, LEAST_SHARE * self.sigma.masses), mixed)
         return Pass(stage, masses, float(mu), [])

@@ -104,7 +104,7 @@ class RealEquations:
         nodes, poles = self.axis.omega, self.poles(sigma)
         values = self.axis.retarded(sigma.masses)
         # Through its root, Im Sigma stays negative between the nodes.
-        spline = CubicSpline(nodes, np.column_stack([values.real, np.sqrt(-values.imag)]))
+        spline = CubicSpline(nodes, np.column_stack([values.real, np.sqrt(np.maximum(-values.imag, 0))]))
 
         def on_real_axis(omega: np.ndarray) -> np.ndarray:
             real, root = spline(omega).T
