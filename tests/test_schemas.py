@@ -68,7 +68,10 @@ def test_released_arrays_and_settings_keep_their_names_and_units(path):
     with h5py.File(path) as file:
         for text in file["settings"].asstr():
             old, new = json.loads(text), json.loads(settings_json.to_json(settings_json.from_json(text)))
-            assert (new.pop("cell"), new["band"].pop("field")) == ([], []) and new == old
+            assert (new.pop("cell"), new["band"].pop("field")) == ([], [])
+            assert new.pop("layer_spacing") is None and not new.pop("transport")["enabled"]
+            assert {new["dmft"].pop(key) for key in ("multiplets", "discretisation", "shifts", "broadening")} == {None}
+            assert new == old
         for row, group in file.get("points", {}).items():
             method, names = methods.named(file["results/method"].asstr()[int(row)]), []
             group.visit(names.append)

@@ -220,6 +220,10 @@ def test_a_real_sigma_is_accepted(path):
     assert not read(path, rows("{w} {re} 0")).sigma.imag.any()
 
 
+def test_python_leaves_out_a_real_part_of_zero(path):
+    assert read(path, "-1 (1-2j)\n0.0 -0.5j\n1 (-1-2j)\n2 -0j\n").sigma.tolist() == [1 - 2j, -0.5j, -1 - 2j, 0]
+
+
 @seed(1)
 @given(
     points=st.dictionaries(

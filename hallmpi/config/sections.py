@@ -8,6 +8,7 @@ from typing import Any
 from .. import methods
 from ..model.options import OptionSet, TransportOptions
 from ..parsing.input_table import InputTable
+from ..parsing.keys import Options
 from . import lattice
 
 Sections = dict[str, InputTable]
@@ -46,5 +47,7 @@ def sections_of_scan(scan: InputTable, common: Sections, homes: Mapping[str, str
 
 
 def read_options(sections: Sections, transport: TransportOptions) -> OptionSet:
-    kinds = [kind for kind in methods.option_kinds() if kind is not TransportOptions]
-    return OptionSet((*(kind.read(sections[kind.table], transport.enabled) for kind in kinds), transport))
+    def read(kind: type[Options]) -> Options:
+        return transport if kind is TransportOptions else kind.read(sections[kind.table], transport.enabled)
+
+    return OptionSet(tuple(map(read, methods.option_kinds())))

@@ -51,7 +51,9 @@ class SelfEnergyTable(NamedTuple):
 def _joined(text: str) -> str:
     """Make one cell of each complex number."""
     if "j" in text or "i" in text:
-        text = SUM.sub(lambda match: f"{match[1]}{JOINT}{match[2]}{match[3]}", text)
+        # A row like "0.5 -2j" is omega and a Sigma without a real part.
+        if not SUM.fullmatch(text.strip()):
+            text = SUM.sub(lambda match: f"{match[1]}{JOINT}{match[2]}{match[3]}", text)
         text = LONE_IMAGINARY.sub(rf"0{JOINT}\1", text) if "j" in text else text
     return PAIR.sub(lambda match: match[1] + JOINT + match[2], text) if "(" in text else text
 

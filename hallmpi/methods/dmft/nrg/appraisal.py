@@ -20,8 +20,8 @@ from .. import error_model
 from ..equations import Equations
 from ..lattice_error import lattice_error
 from ..solver import DmftOptions
+from .harvest import Harvest, lattice_observables, mean_masses
 from .mixing import Secants
-from .outcome import Outcome, lattice_observables, mean_masses
 from .spectral_sigma import RealEquations, SpectralSigma
 
 # The factors of the changes.
@@ -52,10 +52,10 @@ class Rival(NamedTuple):
 
 
 class Appraisal:
-    """`outcomes` has the last of each stage. With only one stage, the truncation is left out."""
+    """`harvests` has the last of each stage. With only one stage, the truncation is left out."""
 
-    def __init__(self, outcomes: Sequence[Outcome], secants: Secants, coarser: Equations, zones: Zones) -> None:
-        *self.earlier, self.last = outcomes
+    def __init__(self, harvests: Sequence[Harvest], secants: Secants, coarser: Equations, zones: Zones) -> None:
+        *self.earlier, self.last = harvests
         self.real, self.coarser, self.zones = self.last.real, coarser, zones
         self.point = self.real.point
         self.foreseen = self.last.next_pass(secants, self.last.done.stage)

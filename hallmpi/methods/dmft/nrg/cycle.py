@@ -23,7 +23,7 @@ from ..solver import DmftOptions
 from .anchor import diagonalised
 from .appraisal import Appraisal
 from .cycle_state import CYCLE, CycleState, Pass
-from .outcome import Outcome
+from .harvest import Harvest
 from .spectral_arrays import spectral_arrays
 from .spectral_sigma import RealEquations
 from .stages import NrgOptions, planned_work
@@ -53,7 +53,7 @@ class Cycle:
     def _use(self, zones: Zones) -> None:
         self.zones, self.state.mesh = zones, zones.mesh
         self.real = RealEquations(self.equations, self.state.anchor, zones.fine)
-        self._outcomes: dict[Hashable, Outcome] = {}
+        self._harvests: dict[Hashable, Harvest] = {}
 
     def _start(self, zones: Zones) -> CycleState:
         anchor, poles = diagonalised(self.equations, self.coarser)
@@ -89,16 +89,16 @@ class Cycle:
         so_far = result_of(history[-1].vector, np.nan * history[-1].vector) if history else Result()
         return replace(so_far, iterations=len(history), status=RUNNING, state=CYCLE.pack(self.state))
 
-    def _outcome(self, done: Pass) -> Outcome:
+    def _harvest(self, done: Pass) -> Harvest:
         key = (done.stage, done.mu, done.masses.tobytes())
-        if key not in self._outcomes:
-            self._outcomes[key] = Outcome(self.real, self.stages[done.stage], done)
-        return self._outcomes[key]
+        if key not in self._harvests:
+            self._harvests[key] = Harvest(self.real, self.stages[done.stage], done)
+        return self._harvests[key]
 
     @cached_property
     def _appraisal(self) -> Appraisal:
-        outcomes = [self._outcome(done) for done in self.state.done[-2:]]
-        return Appraisal(outcomes, self.state.secants, self.coarser, self.zones)
+        harvests = [self._harvest(done) for done in self.state.done[-2:]]
+        return Appraisal(harvests, self.state.secants, self.coarser, self.zones)
 
     def _revise(self, revision: Callable[[], CycleState]) -> None:
         self.state = self.team.lead(revision)
@@ -151,17 +151,17 @@ class Cycle:
 
     def _absorbed(self) -> CycleState:
         state, (work,) = self.state, self.state.under_way
-        outcome, secants = self._outcome(work), state.secants
+        harvest, secants = self._harvest(work), state.secants
         # The anchor's Sigma has the right residual on the wrong spectrum, so it gives no secant.
         if len(state.history) > 1 and state.done[-1].stage == work.stage:
-            before = self._outcome(state.done[-1])
-            secants = secants.with_one_more(outcome.residual - before.residual, outcome.output - before.output)
+            before = self._harvest(state.done[-1])
+            secants = secants.with_one_more(harvest.residual - before.residual, harvest.output - before.output)
         iteration = Iteration(
-            *outcome.observables.vector,
+            *harvest.observables.vector,
             iteration=len(state.history) + 1,
-            level=outcome.stage.multiplets,
-            step=float(np.linalg.norm(outcome.residual)),
-            largest_im_sigma=self.real.poles(outcome.sigma)(self.equations.grid.iw).imag.max(),
+            level=harvest.stage.multiplets,
+            step=float(np.linalg.norm(harvest.residual)),
+            largest_im_sigma=self.real.poles(harvest.sigma)(self.equations.grid.iw).imag.max(),
             settled=0,
         )
         done = [*(done for done in state.done if done.stage < work.stage), work]
@@ -170,7 +170,7 @@ class Cycle:
     def _refine_mesh(self) -> None:
         """Choose it once Sigma has its true size near the Fermi level. In a gap there is nothing to resolve."""
         if len(self.state.history) == 1 and not self.state.anchor.held.mu_error:
-            sigma = self.team.lead(lambda: self._outcome(self.state.done[-1]).sigma)
+            sigma = self.team.lead(lambda: self._harvest(self.state.done[-1]).sigma)
             self._use(zones_for(self.point, self.real.medium(sigma), self.team, FINEST_MESH))
 
     def _status(self) -> str:

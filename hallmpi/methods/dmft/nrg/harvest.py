@@ -32,7 +32,7 @@ def lattice_observables(real: RealEquations, sigma: SpectralSigma) -> Observable
     return Observables(hall=hall_coefficient(sums), kinetic_energy=2 * sums.energy)
 
 
-class Outcome:
+class Harvest:
     def __init__(self, real: RealEquations, stage: Stage, done: Pass) -> None:
         self.real, self.stage, self.done = real, stage, done
         self.lines = mean_masses(done.chains)
