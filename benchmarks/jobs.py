@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from hallmpi.config import read_job
@@ -23,13 +24,15 @@ LONG_POINT = "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT
 LATENCY, BANDWIDTH = 20e-6, 5e9
 
 
-def launch(text: str, ranks: int) -> tuple[float, list[Counter]]:
+def launch(text: str, ranks: int, preloaded: Sequence[str] = ()) -> tuple[float, list[Counter]]:
     """Return the wall time of the whole command, and each rank's notes."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.toml").write_text(text)
         command = [ROOT / "scripts/mpirun.sh", sys.prefix, str(ranks), ROOT / "benchmarks/probe.py", "in.toml"]
         start = time.perf_counter()
-        subprocess.run(command, cwd=folder, env=ENVIRONMENT, check=True, capture_output=True)
+        subprocess.run(
+            command, cwd=folder, env=ENVIRONMENT | {"PRELOADED": " ".join(preloaded)}, check=True, capture_output=True
+        )
         return time.perf_counter() - start, [
             Counter(json.loads(path.read_text())) for path in Path(folder).glob("*.json")
         ]

@@ -1,6 +1,8 @@
 """Run hallmpi as the command line does, and have each rank note where its time and memory went."""
 
+import importlib
 import json
+import os
 import pickle
 import resource
 import sys
@@ -50,6 +52,8 @@ watch(journal.Journal, "save", "journal")
 watch(writer, "_write_arrays", "arrays")
 watch(writer, "_copy_arrays", "copying")
 weigh_messages()
+for module in os.environ.get("PRELOADED", "").split():
+    importlib.import_module(module)
 status = cli.main()
 NOTES["memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 Path(f"notes-{time.time_ns()}.json").write_text(json.dumps(NOTES))

@@ -77,9 +77,8 @@ def with_transport(
 ) -> Result:
     """The status `unresolved` says that the dc numbers would be false; they are then left empty, like any that are."""
     meter = Spectrometer(point, zones, medium, variants)
-    dc, zero, drude_width = team.lead(
-        lambda: (budget(point, zones, medium, variants), meter.at_zero(), meter.drude_width())
-    )
+    dc, zero = budget(point, zones, medium, variants, team), meter.at_zero(team)
+    drude_width = team.lead(meter.drude_width)
     unresolved = unresolved or INSULATING * (not is_resolved(dc))
     bandwidth = point.band.width
     if unresolved:

@@ -98,13 +98,16 @@ class Budget(NamedTuple):
         return float(np.max([relative.hall_dc, relative.resistivity]))
 
 
-def budget(point: Point, zones: Zones, medium: Medium, variants: Sequence[Variant]) -> Budget:
-    dc, inexact = Kubo(zones.fine, medium, point.T, point.transport.scattering_rate).at_zero()
+def budget(point: Point, zones: Zones, medium: Medium, variants: Sequence[Variant], team: Team) -> Budget:
+    def integrals(case: tuple[Resolvent, Medium]) -> list[tuple[ZeroFrequency, list[ZeroFrequency]]]:
+        return [Kubo(*case, point.T, point.transport.scattering_rate).at_zero()]
+
+    cases = [(zones.fine, medium), (zones.coarse, medium), *((zones.fine, variant.medium) for variant in variants)]
+    (dc, inexact), (coarse, _), *others = team.sum(integrals, cases)
     values = numbers_of(point, dc)
     squares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(values)))
-    for other in (direct_current(point, zones.coarse, medium), *(numbers_of(point, each) for each in inexact)):
-        squares["integration"] += np.subtract(other, values) ** 2
-    for variant in variants:
-        other = direct_current(point, zones.fine, variant.medium)
-        squares[variant.cause] += (variant.factor * np.subtract(other, values)) ** 2
+    for other in (coarse, *inexact):
+        squares["integration"] += np.subtract(numbers_of(point, other), values) ** 2
+    for variant, (other, _) in zip(variants, others, strict=True):
+        squares[variant.cause] += (variant.factor * np.subtract(numbers_of(point, other), values)) ** 2
     return Budget(values, {cause: np.sqrt(square) for cause, square in squares.items()})

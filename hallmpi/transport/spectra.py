@@ -90,13 +90,14 @@ class Spectrometer:
     def _spread(self, values: np.ndarray, of: Callable[[Kubo], np.ndarray]) -> np.ndarray:
         return np.linalg.norm([factor * (of(kubo) - values) for kubo, factor in self.others], axis=0)
 
-    def at_zero(self) -> Estimate:
+    def at_zero(self, team: Team) -> Estimate:
         def response(kubo: Kubo) -> np.ndarray:
             dc, _ = kubo.at_zero()
             return np.array(Response.of(np.array(dc.hall), dc.conductivity, self.axes))
 
-        values = response(self.own)
-        return Estimate(values, self._spread(values, response))
+        kubos = [self.own, *(kubo for kubo, _ in self.others)]
+        responses = dict(zip(kubos, team.sum(lambda kubo: [response(kubo)], kubos), strict=True))
+        return Estimate(responses[self.own], self._spread(responses[self.own], responses.__getitem__))
 
     def at(self, omega: float, tolerance: float, with_variants: bool = True) -> Estimate:
         kernels, bounds = self.own.kernels(omega, tolerance)

@@ -21,7 +21,9 @@ from ..gap import HELD
 from ..solver import DmftOptions
 
 BATH_SITES, ITERATIONS = 5, 6  # a larger bath costs more than the whole point; one that settles needs no more
-MU_STEP = 0.02  # of the bandwidth, for dn / dmu; wide enough to step over a level of the small bath
+COLD, COLD_BATH_SITES = 0.015, 4  # |t|; below it no affordable bath is sure enough to be more than a start
+# For dn / dmu. The step, in bandwidths, is wide enough to pass over a level of so small a bath.
+SUSCEPTIBILITY_SITES, MU_STEP = 3, 0.02
 NEIGHBOURS = 2  # on each side; the change between two baths may vanish at one frequency by chance
 
 
@@ -57,7 +59,8 @@ def _envelope(sizes: np.ndarray) -> np.ndarray:
 
 def diagonalised(equations: Equations, coarser: Equations) -> tuple[Anchor, Poles]:
     """Return the anchor, and the poles of its self-energy."""
-    options = OptionSet((DmftOptions(max_iterations=ITERATIONS), EdOptions(BATH_SITES)))
+    largest = COLD_BATH_SITES if equations.point.T < COLD else BATH_SITES
+    options = OptionSet((DmftOptions(max_iterations=ITERATIONS), EdOptions(largest)))
     ladder, grid = Ladder(equations, coarser, Context(Team()), options), equations.grid
     state, zetas = ladder.state, {}
     for sites in ladder.climb():
@@ -65,10 +68,10 @@ def diagonalised(equations: Equations, coarser: Equations) -> tuple[Anchor, Pole
 
     change, errors = np.full(len(grid.iw), np.inf), np.full(len(state.unsettled), np.inf)
     if len(state.rungs) == len(zetas) == 2:
-        change, errors = _envelope(np.abs(zetas[BATH_SITES] - zetas[BATH_SITES - 1])), ladder.errors()
+        change, errors = _envelope(np.abs(zetas[largest] - zetas[largest - 1])), ladder.errors()
         change += 0 if ladder.worse_rungs() else state.rungs[-1].misfit
     impurity = equations.impurity(state.mu, state.bath)
-    smaller = replace(impurity, bath=equations.fitter.fit(state.bath(grid.iw), BATH_SITES - 2))
+    smaller = replace(impurity, bath=equations.fitter.fit(state.bath(grid.iw), SUSCEPTIBILITY_SITES))
     anchor = Anchor(
         state.zeta, change, state.history[-1].vector, errors, _susceptibility(equations, smaller), state.held
     )

@@ -1,39 +1,27 @@
-"""The errors of the last iteration, from other self-energies that might be the true one.
-
-`make validate` compares them with far finer runs.
-"""
+"""The errors of the last iteration, and whether they call for another or for a finer stage."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from ....machine.mpi import Team
 from ....model.result import error_scale
 from ....transport.assembly import is_resolved
-from ....transport.direct_current import Budget, Zones, budget
+from ....transport.direct_current import Zones, budget
 from ....transport.medium import Variant
 from ...observables import Observables
 from .. import error_model
 from ..equations import Equations
 from ..lattice_error import lattice_error
 from ..solver import DmftOptions
-from .harvest import Harvest, lattice_observables, mean_masses
+from .harvest import Harvest, lattice_observables
 from .mixing import Secants
-from .spectral_sigma import RealEquations, SpectralSigma
+from .rivals import rivals_of
+from .spectral_sigma import RealEquations
 
-# The factors of the changes.
-COARSER_STAGE = 1.0
-HALF_THE_SHIFTS = 0.7
-OTHER_WIDTH, WIDTH_RATIO = 0.7, 1.4  # both a wider and a narrower Gaussian are tried
-LAST_STEP = 0.3  # what is left after it, besides what the mixing foresees
-UNCORRECTED = 0.5
-# In the change between two stages, truncation and discretisation may cancel. So the scattering rate is always taken
-# to be off by this share times (ln Lambda)^2, within so many T; and by as much in its slope, over so many |t|.
-USUAL_BIAS, BIASED_WINDOW, ODD_SCALE = 0.017, 10, 0.3
-LEAST_DOPING = 0.02  # at half filling itself, it stands for the carriers that heat or the metal gives
 # A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
 DENSITY_BIAS = 3e-3
 # With [transport], and no target of its own, `hall` aims at this share of the target of `hall_dc`.
@@ -41,76 +29,37 @@ HALL_SHARE = 0.25
 UNSETTLED = ("convergence",)
 CURABLE = (*UNSETTLED, "truncation", "discretisation", "matsubara")  # by a finer stage
 LASTING = ("discretisation", "matsubara", "broadening", "gap")  # whatever the loop does
-SETTLED = 0.3
+SETTLED = 0.3  # of a target, or of the lasting error
 HOPELESS = 8  # times a target; each finer stage halves the error at best
 
 
-class Rival(NamedTuple):
-    cause: str
-    sigma: SpectralSigma
-    factor: float
-
-
 class Appraisal:
-    """`harvests` has the last of each stage. With only one stage, the truncation is left out."""
+    """`harvests` has the last of each stage. With only one stage, the truncation is left out.
 
-    def __init__(self, harvests: Sequence[Harvest], secants: Secants, coarser: Equations, zones: Zones) -> None:
+    Making one is collective, and asking it is not.
+    """
+
+    def __init__(
+        self, harvests: Sequence[Harvest], secants: Secants, coarser: Equations, zones: Zones, team: Team
+    ) -> None:
         *self.earlier, self.last = harvests
         self.real, self.coarser, self.zones = self.last.real, coarser, zones
         self.point = self.real.point
         self.foreseen = self.last.next_pass(secants, self.last.done.stage)
         self._on_lattice = lattice_observables(self.real, self.last.sigma).vector
         self.medium = self.real.medium(self.last.sigma)
-
-    def _biased(self) -> list[Rival]:
-        """Return those whose scattering rate is off near the Fermi level, by the discretisation or by the density."""
-        last, point, omega = self.last, self.point, self.real.axis.omega
-        even = USUAL_BIAS * np.exp(-((omega / (BIASED_WINDOW * point.T)) ** 2))
-        higher, tilted = (
-            self.real.finished(last.lines * (1 + bias), last.stage.broadening)
-            for bias in (even, even * np.tanh(omega / ODD_SCALE))
-        )
-        coarseness = np.log(last.stage.discretisation) ** 2
-        # The rate of a doped Mott insulator goes as a power of its doping.
-        doping = max(abs(1 - point.n), LEAST_DOPING) if point.band.width < point.U else 1
-        by_density = abs(last.excess_density) / min(point.carriers, doping)
-        return [
-            Rival("discretisation", higher, coarseness),
-            Rival("discretisation", tilted, coarseness),
-            Rival("convergence", higher, by_density / USUAL_BIAS),
-        ]
-
-    @cached_property
-    def rivals(self) -> list[Rival]:
-        real, last, width = self.real, self.last, self.last.stage.broadening
-        return [
-            *(Rival("truncation", coarser.sigma, COARSER_STAGE) for coarser in self.earlier[-1:]),
-            Rival("discretisation", real.finished(mean_masses(last.done.chains[::2]), width), HALF_THE_SHIFTS),
-            *self._biased(),
-            Rival("broadening", real.finished(last.lines, width * WIDTH_RATIO), OTHER_WIDTH),
-            Rival("broadening", real.finished(last.lines, width / WIDTH_RATIO), OTHER_WIDTH),
-            Rival("convergence", real.filled(self.foreseen.masses), 1.0),
-            Rival("convergence", last.given, LAST_STEP),
-            Rival("matsubara", real.filled(real.axis.broadened(last.lines, width)), UNCORRECTED),
-        ]
-
-    @cached_property
-    def variants(self) -> list[Variant]:
-        variants = [Variant(rival.cause, self.real.medium(rival.sigma), rival.factor) for rival in self.rivals]
+        self.rivals = rivals_of(self.last, self.earlier, self.foreseen, team)
+        self.variants = [Variant(cause, self.real.medium(sigma), factor) for cause, factor, sigma in self.rivals]
         if mu_error := self.real.anchor.held.mu_error:
-            variants.append(Variant("gap", self.medium.shifted(mu_error)))
-        return variants
-
-    @cached_property
-    def direct_current(self) -> Budget:
-        return budget(self.point, self.zones, self.medium, self.variants)
+            self.variants.append(Variant("gap", self.medium.shifted(mu_error)))
+        self._dc = budget(self.point, zones, self.medium, self.variants, team) if self.point.transport.enabled else None
 
     @cached_property
     def _changes(self) -> list[tuple[str, np.ndarray]]:
         """Of `hall` and the kinetic energy, by cause."""
         return [
             (cause, factor * (lattice_observables(self.real, sigma).vector - self._on_lattice))
-            for cause, sigma, factor in self.rivals
+            for cause, factor, sigma in self.rivals
         ]
 
     def _impurity_errors(self) -> np.ndarray:
@@ -158,9 +107,8 @@ class Appraisal:
 
     def transport_excess(self, causes: Sequence[str] = ()) -> float:
         """The same for the dc numbers. It is zero if they are not wanted, or drown in the broadening."""
-        if not self.point.transport.enabled:
+        if (dc := self._dc) is None:
             return 0.0
-        dc = self.direct_current
         if not is_resolved(dc._replace(parts={cause: dc.parts[cause] for cause in dc.parts if cause not in CURABLE})):
             return 0.0
         present = [cause for cause in causes if cause in dc.parts]

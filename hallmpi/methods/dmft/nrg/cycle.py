@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 
@@ -46,6 +46,9 @@ class Cycle:
         self.point, self.team = equations.point, context.team
         self.options = self.point.options[NrgOptions]
         self.stages = self.options.stages
+        self._most_iterations = self.point.options[DmftOptions].max_iterations
+        if not self.team.leads:
+            import scipy.interpolate  # noqa: F401 (now, while the leader is busy with the anchor)
         first = zones_on(self.point.band, doubling_meshes(self.point.band)[1], self.team)
         self.state = self.team.lead(lambda: CYCLE.unpack(context.state) if context.state else self._start(first))
         self._use(zones_on(self.point.band, self.state.mesh, self.team))
@@ -95,35 +98,30 @@ class Cycle:
             self._harvests[key] = Harvest(self.real, self.stages[done.stage], done)
         return self._harvests[key]
 
-    @cached_property
-    def _appraisal(self) -> Appraisal:
-        harvests = [self._harvest(done) for done in self.state.done[-2:]]
-        return Appraisal(harvests, self.state.secants, self.coarser, self.zones)
-
-    def _revise(self, revision: Callable[[], CycleState]) -> None:
-        self.state = self.team.lead(revision)
-        for stale in ("_appraisal", "_chains"):
-            vars(self).pop(stale, None)
-
     def _go_on(self) -> bool:
         """See to it that a pass is under way, unless the loop has ended."""
-        if not self.state.under_way:
-            self.state.under_way = self.team.lead(self._next_passes)
-        return bool(self.state.under_way)
+        state = self.state
+        if state.under_way:
+            return True
+        if len(state.history) < min(FEWEST_FIRST, self._most_iterations):
+            state.under_way = [self.team.lead(lambda: self._harvest(state.done[-1]).next_pass(state.secants, 0))]
+            return True
+        harvests = [self._harvest(done) for done in state.done[-2:]]
+        self._appraisal = Appraisal(harvests, state.secants, self.coarser, self.zones, self.team)
+        state.under_way = self.team.lead(self._next_passes)
+        return bool(state.under_way)
 
     def _next_passes(self) -> list[Pass]:
         state, appraisal = self.state, self._appraisal
-        stage = state.done[-1].stage
-        if len(state.history) >= self.point.options[DmftOptions].max_iterations:
+        if len(state.history) >= self._most_iterations:
             return []
+        stage = state.done[-1].stage
         count = sum(iteration.level == self.stages[stage].multiplets for iteration in state.history)
-        is_due = stage + 1 < self.options.expected_stages
-        may_stay = count < (LATER_PATIENCE if stage else FIRST_PATIENCE)
-        if may_stay and (
-            len(state.history) < FEWEST_FIRST or (not appraisal.is_settled() if is_due else appraisal.wants_another())
-        ):
+        finer_is_due = stage + 1 < self.options.expected_stages
+        would_stay = not appraisal.is_settled() if finer_is_due else appraisal.wants_another()
+        if would_stay and count < (LATER_PATIENCE if stage else FIRST_PATIENCE):
             return [appraisal.foreseen]
-        if is_due or (stage + 1 < len(self.stages) and appraisal.wants_finer()):
+        if finer_is_due or (stage + 1 < len(self.stages) and appraisal.wants_finer()):
             return [appraisal.foreseen._replace(stage=stage + 1)]
         return []
 
@@ -145,9 +143,12 @@ class Cycle:
             return [solve_chain(self.real.axis, point.U, work.mu, sites, point.T, stage.multiplets) for sites in own]
 
         work.chains.extend(chain for own in self.team.each(own_chain) for chain in own)
-        if len(work.chains) == stage.shifts:
-            self._revise(self._absorbed)
-            self._refine_mesh()
+        if len(work.chains) < stage.shifts:
+            return
+        if not self.state.history:
+            self._refine_mesh(work)
+        self.state = self.team.lead(self._absorbed)
+        vars(self).pop("_chains", None)
 
     def _absorbed(self) -> CycleState:
         state, (work,) = self.state, self.state.under_way
@@ -167,15 +168,14 @@ class Cycle:
         done = [*(done for done in state.done if done.stage < work.stage), work]
         return replace(state, under_way=[], done=done, secants=secants, history=[*state.history, iteration])
 
-    def _refine_mesh(self) -> None:
+    def _refine_mesh(self, first: Pass) -> None:
         """Choose it once Sigma has its true size near the Fermi level. In a gap there is nothing to resolve."""
-        if len(self.state.history) == 1 and not self.state.anchor.held.mu_error:
-            sigma = self.team.lead(lambda: self._harvest(self.state.done[-1]).sigma)
-            self._use(zones_for(self.point, self.real.medium(sigma), self.team, FINEST_MESH))
+        if not self.state.anchor.held.mu_error:
+            self._use(zones_for(self.point, self.real.medium(self._harvest(first).sigma), self.team, FINEST_MESH))
 
     def _status(self) -> str:
         appraisal = self._appraisal
-        has_run_out = len(self.state.history) >= self.point.options[DmftOptions].max_iterations
+        has_run_out = len(self.state.history) >= self._most_iterations
         if not appraisal.earlier or (has_run_out and appraisal.wants_another()):
             return NOT_CONVERGED
         return OK if appraisal.hall_excess() <= 1 else ABOVE_TARGET
@@ -199,5 +199,4 @@ class Cycle:
         if not self.point.transport.enabled or result.status == NOT_CONVERGED:
             return result
         appraisal = self._appraisal
-        appraisal.last.sigma, appraisal.rivals = self.team.lead(lambda: (appraisal.last.sigma, appraisal.rivals))
         return assembly.with_transport(result, self.point, self.zones, appraisal.medium, appraisal.variants, self.team)
