@@ -16,7 +16,7 @@ from .spectral_arrays import STAGE_ARRAYS
 from .stages import NrgOptions, planned_work
 
 # The cost.
-ANCHOR_SECONDS, SECONDS_PER_WORK, COLD_SLOWDOWN = 0.8, 0.14, 0.35  # the last is per decade of T below |t|
+ANCHOR_SECONDS, SECONDS_PER_WORK, COLD_SLOWDOWN = 0.5, 0.16, 0.35  # the last is per decade of T below |t|
 BYTES, BYTES_PER_SQUARED_MULTIPLET, MOST_BYTES = 6e7, 300, 3.5e8
 
 

@@ -21,7 +21,8 @@ from ..gap import HELD
 from ..solver import DmftOptions
 
 BATH_SITES, ITERATIONS = 5, 6  # a larger bath costs more than the whole point; one that settles needs no more
-COLD, COLD_BATH_SITES = 0.015, 4  # |t|; below it no affordable bath is sure enough to be more than a start
+# Outside this range of T one site fewer will do. Below it the anchor is only a start, and above it as good as exact.
+COLD, WARM = 0.015, 0.8
 # For dn / dmu. The step, in bandwidths, is wide enough to pass over a level of so small a bath.
 SUSCEPTIBILITY_SITES, MU_STEP = 3, 0.02
 NEIGHBOURS = 2  # on each side; the change between two baths may vanish at one frequency by chance
@@ -59,7 +60,7 @@ def _envelope(sizes: np.ndarray) -> np.ndarray:
 
 def diagonalised(equations: Equations, coarser: Equations) -> tuple[Anchor, Poles]:
     """Return the anchor, and the poles of its self-energy."""
-    largest = COLD_BATH_SITES if equations.point.T < COLD else BATH_SITES
+    largest = BATH_SITES if COLD <= equations.point.T < WARM else BATH_SITES - 1
     options = OptionSet((DmftOptions(max_iterations=ITERATIONS), EdOptions(largest)))
     ladder, grid = Ladder(equations, coarser, Context(Team()), options), equations.grid
     state, zetas = ladder.state, {}
