@@ -23,6 +23,8 @@ ARRAYS: dict[str, Unit] = spectra.ARRAYS | {f"transport/error_budget/{cause}": U
 
 ABOVE_TARGET = "transport error above its target"
 INSULATING = "insulating: the dc conductivity is too small to resolve"
+UNRESOLVED = "the dc values could not be resolved"
+METALLIC = 30  # hbar / e^2; an unresolved resistivity below this is no sign of an insulator
 UNKNOWN = 0.5  # a resistivity with a larger relative error is no number
 
 
@@ -79,7 +81,8 @@ def with_transport(
     meter = Spectrometer(point, zones, medium, variants)
     dc, zero = budget(point, zones, medium, variants, team), meter.at_zero(team)
     drude_width = team.lead(meter.drude_width)
-    unresolved = unresolved or INSULATING * (not is_resolved(dc))
+    if not (unresolved or is_resolved(dc)):
+        unresolved = UNRESOLVED if 0 < dc.values.resistivity < METALLIC else INSULATING
     bandwidth = point.band.width
     if unresolved:
         zero, drude_width = Estimate(np.nan * zero.values, np.nan * zero.errors), bandwidth

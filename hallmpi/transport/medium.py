@@ -9,7 +9,7 @@ import numpy as np
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-LEAST_DAMPING = 1e-13  # of Im zeta, which keeps G retarded; the coldest metal has a thousand times more
+LEAST_DAMPING = 1e-13  # of Im zeta, which keeps G retarded; at T = 1e-4 a usual metal has 1e-9
 
 
 class Medium(NamedTuple):

@@ -16,6 +16,7 @@ from ....model.point import Context
 from ....model.result import OK, RUNNING, Result
 from ....transport import assembly
 from ....transport.direct_current import Zones, doubling_meshes, zones_for, zones_on
+from ....transport.medium import LEAST_DAMPING
 from ...observables import result_of
 from ..equations import Equations
 from ..history import Iteration
@@ -36,6 +37,8 @@ FEWEST_FIRST = 2  # the first may leave the anchor's Sigma nearly as it is, by c
 PLANNED_PART = 0.7  # of the progress, when the usual iterations are done
 NOT_CONVERGED = "not converged within max_iterations"
 ABOVE_TARGET = "error above its target"
+FAINTEST_RATE = 1000 * LEAST_DAMPING  # of a metal; below it the floor of the integrals would show in the resistivity
+TOO_WEAK = "the scattering is too weak to resolve: raise U or T, or give a scattering_rate"
 
 
 class Cycle:
@@ -198,5 +201,9 @@ class Cycle:
         result = self.team.lead(self._without_transport)
         if not self.point.transport.enabled or result.status == NOT_CONVERGED:
             return result
-        appraisal = self._appraisal
-        return assembly.with_transport(result, self.point, self.zones, appraisal.medium, appraisal.variants, self.team)
+        point, medium = self.point, self._appraisal.medium
+        (rate,) = medium.zeta(np.zeros(1), point.transport.scattering_rate).imag
+        unresolved = TOO_WEAK * self.team.lead(lambda: bool(point.band.width > point.U and rate < FAINTEST_RATE))
+        return assembly.with_transport(
+            result, point, self.zones, medium, self._appraisal.variants, self.team, unresolved
+        )
