@@ -28,6 +28,7 @@ from .atom import AtomicSelfEnergy
 Zone = Quadrature | DensityOfStates
 
 BAND_NODES = np.linspace(-0.1, 1.1, 241)  # of the bandwidth, from its lower edge
+POLE_NODES = np.geomspace(0.03, 1, 16)  # of the bandwidth, from the pole of Sigma in the gap
 FAINT_RATE = 1e-4  # of the frequency or the bandwidth: the Gamma that stands for none between the Hubbard bands
 RESOLVED_RATE = 1e-2  # of the bandwidth: the Gamma for which the mesh of that limit is chosen
 LOWEST_FREQUENCY = 0.1  # of the bandwidth, as the width of a Drude peak that has none
@@ -38,6 +39,8 @@ def _medium(point: Point, sigma: AtomicSelfEnergy, mu: float) -> Medium:
     energies = low + point.band.width * BAND_NODES
     bands = sigma.bands(energies, mu)[:2] if sigma.weight else [energies - mu]
     nodes = np.unique(np.concatenate([*bands, [-point.band.width, point.band.width]]))
+    if sigma.weight:
+        nodes = np.union1d(nodes, sigma.pole + point.band.width * np.append(-POLE_NODES, POLE_NODES))
     return Medium(lambda omega: sigma(omega + 0j) - mu, lambda omega: sigma(1j * omega) - mu, nodes)
 
 

@@ -16,8 +16,9 @@ from . import style
 from .scales import Scales, evenly, grouped, mark_trouble, scale_for
 
 MOST_SPECTRA, MOST_PROBES = 6, 3
-LOGARITHMIC = 30  # a resistivity that spans this factor gets a logarithmic axis
-NEAR_BANDWIDTHS = 1.5  # on either side of the Fermi level, within which Sigma and the density of states are drawn
+LOGARITHMIC = 30  # a resistivity that spans this factor, or so large a Hall angle, gets a logarithmic axis
+LEAST_MARGIN = 0.2  # of `hall`, around curves that symmetry keeps at zero
+NEAR_BANDWIDTHS = 2  # on either side of the Fermi level, within which Sigma and the density of states are drawn
 DC_LOOK: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
 
 
@@ -43,6 +44,8 @@ def _probe_curves(panel: Axes, curve: Sequence[Entry], x: np.ndarray, scales: Sc
 
 def draw_direct_current(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
     figure, (hall, resistivity, seebeck) = style.new_figure(3, title=title, width=4.8)
+    for panel in (resistivity, seebeck):
+        panel.sharex(hall)
     for number, curve in enumerate(filter(has_dc, grouped(entries, family or "method"))):
         curve = sorted(curve, key=lambda entry: getattr(entry, axis))
         look = style.look(number if family else style.method_index(curve[0].method))
@@ -68,7 +71,7 @@ def draw_direct_current(entries: Sequence[Entry], scales: Scales, axis: str, fam
     seebeck.set(ylabel=scales.seebeck_label, title="Thermopower")
     if not np.isfinite(rho).any():
         resistivity.text(0.5, 0.5, "none without a scattering rate", ha="center", transform=resistivity.transAxes)
-        resistivity.set(xlim=hall.get_xlim(), yticks=[])
+        resistivity.set_yticks([])
     elif np.nanmax(rho) > LOGARITHMIC * np.nanmin(rho):
         resistivity.set_yscale("log")
     for panel in (hall, resistivity, seebeck):
@@ -122,22 +125,24 @@ def draw_spectra(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], 
         (r"$\sigma_{xy}/\sigma_{xx}$ per flux $|e|BS/\hbar$", "Hall angle: Re, Im (dashed)"),
         (rf"Re $\Sigma-\mu$ ({unit})", "Self-energy"),
         (rf"$-$Im $\Sigma$ ({unit})", "Scattering rate"),
-        (f"states per spin and {unit}", "Density of states"),
+        (f"states per spin and {scales.units['U'] or 'energy'}", "Density of states"),
     )
     for panel, (ylabel, heading) in zip(panels, titles, strict=True):
         panel.set(xlabel=rf"$\omega$ ({unit})", ylabel=ylabel, title=heading)
     for panel in panels[:3]:
         panel.set_xscale("log")
     hall, conductivity, angle, _, rate, _ = panels
-    _without_resonances(hall)
-    angle.set_yscale("symlog", linthresh=1)
+    _without_resonances(hall, LEAST_MARGIN * scales.hall_factors(entries)[0])
+    if np.abs(angle.get_ylim()).max() > LOGARITHMIC:
+        angle.set_yscale("symlog", linthresh=1)
+        angle.autoscale(axis="y")
     for panel, decades in ((conductivity, 8), (rate, 7)):
         _logarithmic(panel, decades)
     panels[0].legend(fontsize="small")
     return figure
 
 
-def _without_resonances(panel: Axes) -> None:
+def _without_resonances(panel: Axes, least_margin: float) -> None:
     """At omega = U, R_H is of the order of U over the bandwidth. That may leave the panel."""
     curves = [np.asarray(line.get_ydata()) for line in panel.lines]
     usual = [np.nanmedian(values) for values in curves if np.isfinite(values).any()]
@@ -145,7 +150,8 @@ def _without_resonances(panel: Axes) -> None:
     usual += [value for values in curves if len(values) == 2 for value in values if np.isfinite(value)]
     low, high = min(usual), max(usual)
     bottom, top = panel.get_ylim()
-    panel.set_ylim(max(bottom, low - (high - low) / 2), min(top, high + (high - low) / 2))
+    margin = max((high - low) / 2, least_margin)
+    panel.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 
 def _logarithmic(panel: Axes, decades: int) -> None:
