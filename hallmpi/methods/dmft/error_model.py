@@ -114,6 +114,7 @@ DIAGONALISED_BATH = 0.01  # for `ed`, a floor under the change from a smaller ba
 DIAGONALISED_BATH_SIGMA = 0.1
 # A site that leaves this share of the misfit went astray, as into a far Hubbard band, and its change says nothing.
 STALLED_MISFIT = 0.8
+SMALL_MISFIT = 1e-3  # below it a fit may stall for want of digits, and DIAGONALISED_BATH covers that
 STALLED_BATH = 2.0  # the error where no smaller bath says anything
 CHANGE_SAFETY = 2  # times that change is the error
 POLE_FIT_SIGMA = 3e-6  # what the fit of Sigma to an exact G(tau) leaves, whatever the bath

@@ -156,9 +156,10 @@ class Ladder:
         return lattice + abs(state.unsettled) + bath
 
     def worse_rungs(self) -> list[Rung]:
-        """Return the smaller baths on which the present one improves. Before it has settled, that is all of them."""
+        """Return the smaller baths on which the present one improves. Unsettled or nearly exact, it does on all."""
         rungs = self.state.rungs
-        misfit = rungs[-1].misfit if rungs[-1].bath_sites == self._sites else 0
+        is_telling = rungs[-1].bath_sites == self._sites and rungs[-1].misfit > error_model.SMALL_MISFIT
+        misfit = rungs[-1].misfit if is_telling else 0
         return [
             rung
             for rung in rungs
