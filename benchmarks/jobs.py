@@ -19,6 +19,8 @@ from .timing import report
 
 ROOT = Path(__file__).absolute().parent.parent
 NA07, PAPER = ((ROOT / f"inputs/{name}.toml").read_text() for name in ("na07", "na07_paper"))
+# Its last scan is the dc one, which `transport.py` covers.
+NA07, _ = NA07.rsplit("[[scan]]", 1)
 LONG_POINT = "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT = 1\ndmft = {sweeps = 3e6}\n"
 # What the projection assumes of a cluster's network.
 LATENCY, BANDWIDTH = 20e-6, 5e9
@@ -78,7 +80,7 @@ def memory() -> None:
     mesh = "lattice = {{t = -1}}\nnumerics = {{mesh = {}, sigma_mesh = 16}}\n"
     mesh += "[[scan]]\nmethods = ['free', 'perturbation']\nU = 4\nn = 1.54\nT = 1"
     for name, text in (
-        ("inputs/na07.toml", NA07),
+        ("inputs/na07.toml, less dc", NA07),
         ("ten times its points", tenfold),
         ("free and perturbation on a 2048^2 mesh", mesh.format(2048)),
         ("on a 4096^2 mesh, four times the work", mesh.format(4096)),
@@ -96,7 +98,7 @@ def checkpoints() -> None:
     for name, text in (
         ("one long DMFT point", LONG_POINT.replace("3e6", "6e6")),
         ("20,000 quick points", many),
-        ("inputs/na07.toml", NA07),
+        ("inputs/na07.toml, less dc", NA07),
     ):
         notes = launch(text, 1)[1][0]
         share = (notes["journal"] - notes["arrays"] + notes["copying"]) / notes["job"]

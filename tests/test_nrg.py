@@ -80,10 +80,10 @@ def test_the_optical_sum_rule():
 
 
 def test_the_particle_hole_mirror():
-    """The chains mirror exactly. The anchor's baths may fit into other minima, which weights its data otherwise."""
     own, mirrored = point(**SMALL), point(n=0.46, t=1.0, **SMALL)
-    for name, sign in (("hall_dc", -1), ("resistivity", 1), ("seebeck", -1)):
-        assert abs(sign * getattr(mirrored, name) - getattr(own, name)) < 0.1 * getattr(own, f"{name}_error")
+    assert [-mirrored.hall_dc, mirrored.resistivity, -mirrored.seebeck] == pytest.approx(
+        [own.hall_dc, own.resistivity, own.seebeck], rel=2e-3
+    )
 
 
 def test_a_few_multiplets_have_errors_that_cover_the_default():

@@ -80,7 +80,7 @@ class RealEquations:
         """Broaden the lines, correct them by the anchor's data, and fill the band."""
         iw, change = self.equations.grid.iw, self.anchor.zeta_change
         values = iw - self.anchor.zeta
-        errors = change * (CHANGE_SAFETY + change / SMALL_CHANGE) + DATA_FLOOR * np.abs(values.imag)
+        errors = np.hypot(change * (CHANGE_SAFETY + change / SMALL_CHANGE), DATA_FLOOR * values.imag)
         return self.filled(corrected(self.axis, self.axis.broadened(lines, broadening), iw, values, errors))
 
     def filled(self, masses: np.ndarray) -> SpectralSigma:
