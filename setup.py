@@ -1,6 +1,6 @@
 """Build the Cython kernels.
 
-The lane kernel is compiled once per instruction set and chosen at run time, so a package built on
+The lane kernels are compiled once per instruction set and chosen at run time, so a package built on
 a login node runs on any compute node of the same architecture. Never add -march=native here.
 """
 
@@ -23,12 +23,11 @@ def kernel(name: str, lanes: int = 1, flags: tuple[str, ...] = ()) -> Extension:
     )
 
 
-kernels = [*map(kernel, ("cpu", "zone", "green", "lines", "dense")), kernel("linear_portable", 2)]
+kernels = [*map(kernel, ("cpu", "zone", "green", "lines", "dense"))]
+vector_units: dict[str, tuple[int, tuple[str, ...]]] = {"portable": (2, ())}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    kernels += [
-        kernel("linear_avx2", 4, ("-mavx2", "-mfma")),
-        kernel("linear_avx512", 8, ("-mavx512f", "-mavx512dq", "-mfma")),
-    ]
+    vector_units |= {"avx2": (4, ("-mavx2", "-mfma")), "avx512": (8, ("-mavx512f", "-mavx512dq", "-mfma"))}
+kernels += [kernel(f"{name}_{unit}", *build) for name in ("linear", "cluster") for unit, build in vector_units.items()]
 
 setup(
     packages=[*find_packages(include=["hallmpi*"]), "hallmpi.inputs", "hallmpi.inputs.paper"],

@@ -4,26 +4,7 @@
 # slice l. g(l, m) = <c(l) c+(m)> is positive for l >= m. Each chain adds to one row of `sums`:
 # g(tau_l) for l < L, then the TALLIES below, then the VARIATES control variates.
 
-from libc.math cimport cosh, exp, fabs, log, log1p, pow, tanh
-from libc.stdint cimport int8_t, uint64_t
-
-import numpy as np
-
-cdef extern from "simd.h" nogil:
-    ctypedef double vec
-    ctypedef struct streams:
-        pass
-    enum: LANES
-    vec splat(double)
-    double lane(vec, int)
-    void set_lane(vec*, int, double)
-    vec vabs(vec)
-    vec vsqrt(vec)
-    vec vcopysign(vec, vec)
-    vec if_less(vec, vec, vec, vec)
-    vec uniform(streams*)
-    void load_streams(streams*, const uint64_t*)
-    void store_streams(const streams*, uint64_t*)
+include "lanes.pxi"
 
 cdef enum:
     DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, TALLIES
@@ -33,12 +14,6 @@ cdef enum:
     VARIATES = 24
 
 EXTRA_COLUMNS = TALLIES + VARIATES
-
-
-cdef void* aligned(object buffer):
-    """The first 64-byte boundary in a NumPy array that has 64 bytes to spare."""
-    cdef size_t address = buffer.ctypes.data
-    return <void*> ((address + 63) // 64 * 64)
 
 
 cdef void load_chains(vec* s, vec* total, const int8_t* fields, const double* sums, int L) noexcept nogil:
@@ -57,34 +32,6 @@ cdef void store_chains(const vec* s, const vec* total, int8_t* fields, double* s
             fields[i * L + l] = <int8_t> lane(s[l], i)
         for l in range(width):
             sums[i * width + l] = lane(total[l], i)
-
-
-cdef double log_proposal(double moment, int L, double coupling) noexcept nogil:
-    """ln(1 + cosh(coupling * moment) / cosh(coupling)^L), without overflow."""
-    cdef double x = fabs(coupling * moment)
-    x += log1p(exp(-2 * x)) - log(2.0) - L * log(cosh(coupling))
-    return max(x, 0.0) + log1p(exp(-fabs(x)))
-
-
-cdef void propose_field(const vec* s, vec* trial, vec* threshold, int L, double coupling,
-                        streams* random) noexcept nogil:
-    """Draw a whole new field, as an isolated atom in a random one of its four states would.
-
-    An empty or doubly occupied atom leaves the field unbiased; a singly occupied one polarises it by
-    +-tanh(coupling). The move is accepted if ln(new weight / old weight) exceeds `threshold`.
-    """
-    cdef vec state = uniform(random), one = splat(1.0), old = splat(0.0), new = splat(0.0)
-    cdef vec bias = splat(0.5 * tanh(coupling))
-    cdef vec up = 0.5 + if_less(state, splat(0.5), if_less(state, splat(0.25), bias, -bias), splat(0.0))
-    cdef int i, l
-    for l in range(L):
-        trial[l] = if_less(uniform(random), up, one, -one)
-        old += s[l]
-        new += trial[l]
-    state = uniform(random)
-    for i in range(LANES):
-        set_lane(threshold, i, log1p(-lane(state, i)) + log_proposal(lane(new, i), L, coupling)
-                 - log_proposal(lane(old, i), L, coupling))
 
 
 cdef void smooth(const vec* s, vec* out, int L, double decay, double scale) noexcept nogil:

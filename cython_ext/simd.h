@@ -2,6 +2,9 @@
    compiler turns the arithmetic into AVX-512, AVX2, SSE2 or NEON instructions. */
 #include <math.h>
 #include <stdint.h>
+#if LANES > 2
+#include <immintrin.h>
+#endif
 
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -20,6 +23,34 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES), aligned(8), may_ali
 static CYTHON_INLINE vec if_less(vec a, vec b, vec yes, vec no) {
     bits mask = (bits)(a < b);
     return (vec)((mask & (bits)yes) | (~mask & (bits)no));
+}
+
+/* The larger of the two, or b if one is NaN. */
+static CYTHON_INLINE vec vmax(vec a, vec b) {
+#if LANES == 8
+    return _mm512_max_pd(a, b);
+#elif LANES == 4
+    return _mm256_max_pd(a, b);
+#else
+    return if_less(b, a, a, b);
+#endif
+}
+
+/* Bit i says whether lane i is positive. */
+static CYTHON_INLINE int lanes_above_zero(vec v) {
+    int mask = 0;
+    for (int i = 0; i < LANES; i++) mask |= (v[i] > 0) << i;
+    return mask;
+}
+
+#define assume(fact) do { if (!(fact)) __builtin_unreachable(); } while (0)
+
+/* Keeps the compiler from loading a factor anew for each product. */
+static CYTHON_INLINE vec in_register(vec v) {
+#if LANES > 2
+    __asm__("" : "+v"(v));
+#endif
+    return v;
 }
 
 static CYTHON_INLINE vec vsqrt(vec v) {

@@ -15,7 +15,18 @@ TREES = {path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8")) 
 # A folder imports only from those before it.
 LAYERS = (
     *("version", "errors", "limits", "text", "matsubara", "_kernels", "machine", "parsing", "lattice", "model"),
-    *("monte_carlo", "impurity", "transport", "methods", "measurements", "config", "storage", "runner", "report"),
+    *(
+        "monte_carlo",
+        "impurity",
+        "cluster",
+        "transport",
+        "methods",
+        "measurements",
+        "config",
+        "storage",
+        "runner",
+        "report",
+    ),
     *("fitting", "api", "cli", "__init__", "__main__"),
 )
 # Halves and doubles belong to formulas, and these powers of ten to changes of unit.
@@ -60,7 +71,7 @@ def test_no_two_modules_or_classes_share_a_name():
 
 def test_tuned_decimals_have_names():
     folders = ("matsubara", "machine", "lattice", "model", "monte_carlo", "impurity", "transport", "methods")
-    folders += ("storage", "runner")
+    folders += ("cluster", "storage", "runner")
     bare = [
         f"{path}:{node.lineno}"
         for path, function in nodes(ast.FunctionDef, folders)

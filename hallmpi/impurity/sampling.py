@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.linear_portable import EXTRA_COLUMNS
 from ..machine.simd import instruction_set
-from ..monte_carlo.chains import BUNDLE, Chains
+from ..monte_carlo.chains import BUNDLE, Chains, coupling_for
 from .anderson import Impurity, Poles, dressed_level
 
 KERNELS = ("linear", "dense")
@@ -60,11 +60,6 @@ def sweep_cost(kernel: str, slices: int, poles: int, segments: int) -> float:
     return flips + joins + LINEAR_OVERHEAD
 
 
-def _coupling(beta: float, U: float, slices: int) -> float:
-    """Return Hirsch's lambda, with cosh(lambda) = exp(dtau U / 2), in a form that keeps its digits at small dtau U."""
-    return float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2)))
-
-
 def _segments(impurity: Impurity, weiss: Poles, slices: int) -> int:
     """Return how often per sweep G is rebuilt, from the energy spread that stretches it."""
     spread = max(weiss.energies.max(), 0) - min(weiss.energies.min(), 0) + impurity.U / 2
@@ -106,7 +101,8 @@ class Sampling:
         affordable = 1e9 * BLOCK_SECONDS / (BUNDLE * sweep_cost(kernel, slices, poles, segments))
         interval, cycles = _rhythm(kernel, slices, poles, max(1, min(longest_block, int(affordable))))
         global_moves = beta * U > GLOBAL_MOVES_ABOVE
-        return cls(kernel, slices, weiss, beta, _coupling(beta, U, slices), segments, cycles, interval, global_moves)
+        coupling = coupling_for(beta, U, slices)
+        return cls(kernel, slices, weiss, beta, coupling, segments, cycles, interval, global_moves)
 
     @property
     def block(self) -> int:

@@ -42,6 +42,16 @@ def row_weights(mesh: int, rows: range) -> np.ndarray:
     return np.where(2 * np.array(rows) % mesh == 0, 1.0, 2.0) / mesh**2
 
 
+def interpolated(values: np.ndarray, mesh: int, rows: range) -> np.ndarray:
+    """Return rows of a mesh, from the shortest Fourier series through the `values` of another."""
+    size = len(values)
+    distances = np.arange(-(size // 2), size // 2 + 1)
+    shares = np.where(2 * np.abs(distances) == size, 0.5, 1.0)  # of two equal distances, each takes half
+    amplitudes = np.outer(shares, shares) * np.fft.ifft2(values)[np.ix_(distances, distances)]
+    waves = np.exp(-2j * np.pi / mesh * np.outer(np.arange(mesh), distances))
+    return (waves[rows] @ amplitudes @ waves.T).real
+
+
 def chunks(rows: range, mesh: int) -> list[range]:
     """Cut rows into pieces that bound the memory."""
     step = max(1, CHUNK_POINTS // mesh)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..errors import InputError
 from ..model.options import Numerics, TransportOptions
 from ..parsing.keys import Options
-from . import asymptotes, dmft, external, local, perturbation
+from . import asymptotes, dmft, dqmc, external, local, perturbation
 from .method import FOREIGN, Method
 
 METHODS: dict[str, Method] = {}
@@ -26,6 +26,7 @@ register(asymptotes.FreeHighT())
 register(asymptotes.AtomicHighT())
 register(asymptotes.TJModel())
 register(external.External())
+register(dqmc.Dqmc())
 
 
 def named(name: str) -> Method:

@@ -88,6 +88,8 @@ class Numbers:
     resistivity_error: float = column(units.RESISTANCE, is_late=True)
     seebeck: float = column(units.THERMOPOWER, heading="S/(k_B/|e|)", digits=5, is_late=True)
     seebeck_error: float = column(units.THERMOPOWER, is_late=True)
+    sign: float = column(heading="sign", digits=3, is_late=True)
+    sign_error: float = column(is_late=True)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from .. import limits
 from ..parsing.input_table import InputTable
@@ -35,12 +35,14 @@ class Numerics(Options):
 class Accuracy(Options):
     """The base of options that aim at an error."""
 
+    default_target: ClassVar[float] = DEFAULT_TARGET
+
     target_error: float | None = key(None, positive("1e-3"))
 
     @property
     def target(self) -> float:
         """The error of `hall` to reach, relative to its `error_scale`."""
-        return self.target_error or DEFAULT_TARGET
+        return self.target_error or self.default_target
 
 
 @dataclass(frozen=True)

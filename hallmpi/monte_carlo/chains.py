@@ -29,10 +29,15 @@ class Sampler(Protocol):
         """Change the chains in place, and return the largest drift of G between rebuilds."""
 
 
-def seed_for(seed: int, U: float, n: float, T: float, slices: int) -> np.random.SeedSequence:
-    """Return random numbers that belong to this point and time step, whichever scan or rank it is in."""
+def coupling_for(beta: float, U: float, slices: int) -> float:
+    """Return Hirsch's lambda, with cosh(lambda) = exp(dtau U / 2), in a form that keeps its digits at small dtau U."""
+    return float(2 * np.arcsinh(np.sqrt(np.expm1(beta * U / slices / 2) / 2)))
+
+
+def seed_for(seed: int, U: float, n: float, T: float, *level: int) -> np.random.SeedSequence:
+    """Return random numbers that belong to this point and level, such as its slices, in any scan and on any rank."""
     place = zlib.crc32(f"{U:.10g} {n:.10g} {T:.10g}".encode())
-    return np.random.SeedSequence(seed, spawn_key=(place, slices))
+    return np.random.SeedSequence(seed, spawn_key=(place, *level))
 
 
 @dataclass

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .. import limits
 from ..model.options import Accuracy
@@ -21,6 +22,7 @@ class Effort(Accuracy):
     """The base of a Monte Carlo method's options."""
 
     alternatives = (frozenset({"sweeps", "target_error"}),)
+    default_max_sweeps: ClassVar[int] = DEFAULT_MAX_SWEEPS
 
     slices: tuple[int, ...] | None = key(None, whole_numbers(2, limits.SLICES, limits.SLICE_COUNTS))
     sweeps: int | None = key(None, whole(1, limits.SWEEPS))
@@ -39,4 +41,4 @@ class Effort(Accuracy):
 
     @property
     def sweep_limit(self) -> float:
-        return self.max_sweeps or (math.inf if self.sweeps else DEFAULT_MAX_SWEEPS)
+        return self.max_sweeps or (math.inf if self.sweeps else self.default_max_sweeps)

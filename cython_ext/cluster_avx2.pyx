@@ -1,0 +1,3 @@
+"""The determinant QMC kernel on four AVX2 lanes."""
+
+include "cluster.pxi"

@@ -1,0 +1,21 @@
+import numpy as np
+
+from ..cluster.kernel_tables import KernelTables
+
+EXTRA_SUMS: tuple[int, int, int]
+
+def sample(
+    fields: np.ndarray,
+    random: np.ndarray,
+    sums: np.ndarray,
+    tables: KernelTables,
+    coupling: float,
+    level: float,
+    electrons: float,
+    segments: int,
+    delay: int,
+    blocks: int,
+    sweeps: int,
+    global_moves: int,
+    measure: bool,
+) -> float: ...

@@ -1,0 +1,115 @@
+"""The kernel of determinant QMC: how often it stabilises and moves globally, and what a sweep costs."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..machine.simd import instruction_set
+from ..model.point import Point
+from ..monte_carlo.chains import BUNDLE, Chains, coupling_for
+from .kernel_tables import tables_for
+from .torus import Torus, series_of
+
+# Stability. The slices of a segment stretch the density matrix by about exp(tau (W + 2 U)).
+SEGMENT_EXPONENT = 25.0  # leaves it good to about 1e-7
+DRIFT_LIMIT = 2e-5  # of a sweep, on average; the measurements are then good to 1e-6
+
+# The rhythm.
+BLOCK_SWEEPS = 8  # a block starts with a rebuild, which costs a third of a sweep
+BLOCK_SECONDS = 1.0  # a job can stop only between blocks
+GLOBAL_MOVES_ABOVE = 14  # U / T beyond which single flips are slow to turn a moment or to move a charge
+GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.02  # for each such amount of U / T
+MOST_GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.1
+# Updates that are applied together: more are quicker to apply, and slower to look through. At most 16.
+SHORTEST_DELAY, LONGEST_DELAY, SITES_PER_DELAY = 4, 16, 12
+
+# Nanoseconds of one chain and both spins, for N sites.
+FLIPS = 0.08  # times N^3, for each slice
+KINETIC_AXES, KINETIC_WAVES = 0.55, 1.3  # times N^2.5, for each slice
+FOLLOWING = 0.5  # times N^2, for each slice and displacement
+PROPOSALS = 60  # times N, for each slice
+REBUILD = 0.55  # times N^3, for each segment
+GLOBAL_MOVE_SHARE = 0.3  # of the kinetic steps and rebuilds of a sweep
+
+WIDEST_VECTOR_BYTES = 8 * BUNDLE
+MATRICES, MATRICES_PER_SEGMENT = 7, 4  # of N x N vectors
+
+
+@functools.cache
+def _kernel() -> Callable[..., float]:
+    return importlib.import_module(f"hallmpi._kernels.cluster_{instruction_set()}").sample
+
+
+def stretch(point: Point) -> float:
+    """Return the exponent of all slices together."""
+    return (point.band.width + 2 * point.U) / point.T
+
+
+def segments_for(point: Point, slices: int) -> int:
+    return min(math.ceil(stretch(point) / SEGMENT_EXPONENT), slices)
+
+
+@dataclass(frozen=True)
+class ClusterSampling:
+    """The Sampler of a cluster. A sweep proposes one flip on every site and slice. `n` is about the density."""
+
+    torus: Torus
+    slices: int
+    segments: int
+    U: float
+    n: float
+    T: float
+    mu: float
+
+    @classmethod
+    def plan(cls, point: Point, torus: Torus, slices: int, mu: float, segments: int = 0) -> ClusterSampling:
+        return cls(torus, slices, segments or segments_for(point, slices), point.U, point.n, point.T, mu)
+
+    @property
+    def _global_moves_per_sweep(self) -> float:
+        rate = GLOBAL_MOVES_PER_SITE_AND_SWEEP * max(self.U / self.T / GLOBAL_MOVES_ABOVE - 1, 0)
+        return self.torus.sites * min(rate, MOST_GLOBAL_MOVES_PER_SITE_AND_SWEEP)
+
+    @property
+    def cost(self) -> float:
+        torus, N = self.torus, self.torus.sites
+        flips = FLIPS * N**3 + FOLLOWING * N**2 * len(series_of(torus.band).displacements) + PROPOSALS * N
+        kinetic = (KINETIC_AXES if torus.is_separable else KINETIC_WAVES) * N**2 * torus.size
+        products = self.slices * kinetic + self.segments * REBUILD * N**3
+        return self.slices * flips + products * (1 + GLOBAL_MOVE_SHARE * self._global_moves_per_sweep)
+
+    @property
+    def memory(self) -> float:
+        return WIDEST_VECTOR_BYTES * self.torus.sites**2 * (MATRICES + MATRICES_PER_SEGMENT * self.segments)
+
+    @property
+    def block(self) -> int:
+        affordable = BLOCK_SECONDS * 1e9 / (BUNDLE * self.cost)
+        return min(2 ** int(math.log2(max(affordable, 1))), BLOCK_SWEEPS)
+
+    @property
+    def global_moves(self) -> int:
+        """Those of a block."""
+        return round(self._global_moves_per_sweep * self.block)
+
+    def sample(self, chains: Chains, blocks: int, measure: bool) -> float:
+        sites, dtau = self.torus.sites, 1 / (self.T * self.slices)
+        return _kernel()(
+            chains.fields,
+            chains.random,
+            chains.sums,
+            tables_for(self.torus, dtau),
+            coupling=coupling_for(1 / self.T, self.U, self.slices),
+            level=dtau * (self.mu - self.U / 2),
+            electrons=self.n * sites,
+            segments=self.segments,
+            delay=min(max(sites // SITES_PER_DELAY, SHORTEST_DELAY), LONGEST_DELAY),
+            blocks=blocks,
+            sweeps=self.block,
+            global_moves=self.global_moves,
+            measure=measure,
+        )

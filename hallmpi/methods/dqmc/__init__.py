@@ -1,0 +1,70 @@
+"""The method `dqmc`: determinant quantum Monte Carlo on clusters, extrapolated in the time step and the size."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...lattice.harmonics import interpolated
+from ...machine.mpi import Team
+from ...model.options import OptionSet
+from ...model.point import Context, Point
+from ...model.result import Result
+from ...monte_carlo import rounds
+from ..cost import Cost
+from ..dmft.equations import equations_for
+from ..local import Free
+from ..method import KResolved, LocalMethod, Method, Rows
+from . import coverage
+from .campaign_cost import campaign_cost
+from .director import Director
+from .dqmc_options import DqmcOptions
+from .step_arrays import ARRAYS
+
+
+def _is_free(point: Point) -> bool:
+    return not (point.U or coverage.is_bare(point))
+
+
+def _without_transport(point: Point) -> Point:
+    return replace(point, options=OptionSet((point.numerics,)))
+
+
+class Dqmc(Method):
+    """At U = 0 it is `free`, unless the user asks for one cluster."""
+
+    name = "dqmc"
+    resumes = True
+    options = (DqmcOptions,)
+    defining_keys = (
+        *("numerics.mesh", "numerics.frequencies"),
+        *("dqmc.size", "dqmc.slices", "dqmc.boundary", "dqmc.seed", "dqmc.sweeps", "dqmc.chains"),
+    )
+    goal_keys = ("dqmc.target_error", "dqmc.max_sweeps")
+    arrays = ARRAYS
+    k_resolved: Mapping[str, KResolved] = LocalMethod.k_resolved
+    without_transport = "it measures at equal times only"
+
+    def objection(self, point: Point) -> str | None:
+        return coverage.objection(point)
+
+    def warning(self, point: Point) -> str:
+        return "" if _is_free(point) else coverage.warning(point)
+
+    def cost(self, point: Point) -> Cost:
+        return Free().cost(_without_transport(point)) if _is_free(point) else campaign_cost(point)
+
+    def solve(self, point: Point, context: Context) -> Result:
+        if _is_free(point):
+            free = Free().solve(_without_transport(point), context)
+            return replace(free, iterations=0, sweeps=0, sign=1.0, sign_error=0.0)
+        lattice, _ = equations_for(point, context.team)
+        return rounds.sample(context.team, lambda: Director(lattice, context))
+
+    def on_mesh(self, point: Point, result: Result, mesh: int, team: Team) -> dict[str, Rows]:
+        if _is_free(point):
+            return Free().on_mesh(point, result, mesh, team)
+        return {
+            "energy": lambda rows: point.band.energies(mesh, rows),
+            "n_k": lambda rows: interpolated(result.arrays["cluster/n_k"], mesh, rows),
+        }

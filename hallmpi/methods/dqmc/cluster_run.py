@@ -1,0 +1,159 @@
+"""One cluster at one time step: its chains, its mu, and the sums that are kept."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...cluster.cluster_sampling import DRIFT_LIMIT, ClusterSampling
+from ...cluster.tallies import Tallies, sums_per_chain
+from ...model.point import Point
+from ...model.schema import ARRAY, FLOAT, INTEGER, Part, Record, row
+from ...monte_carlo.chains import Chains, seed_for
+from ...monte_carlo.stint import STINT, Stint
+from .coverage import is_symmetric, torus_of
+from .dqmc_options import DqmcOptions
+from .filling import Filled, Sampled, at_density
+
+# Sweeps of each chain.
+WARM_UP = 16  # from the start
+PILOT = 16  # find mu and the sign, and are then dropped
+SHORTEST = 32  # to keep; many autocorrelation times, so that the chains' means are nearly normal
+AFTER_A_MOVE = 4  # of mu, which the density follows in a sweep or two
+
+RESOLVED_SIGN = 4.0  # standard errors of each twist; a ratio with a noisier denominator has no error bar
+SUSPICIOUS = 3.0  # standard errors between the two starts; the sums are then dropped, which costs time alone
+SLOWER = 2  # times the sweeps that were dropped for that are the next to keep
+MORE_SEGMENTS = 1.3  # lowers the drift about a hundred times
+MOST_RESTARTS, MOST_SLOW_RESTARTS = 24, 5
+
+DRIFTS, DISAGREES, NO_MU = "the products lose their precision; use more slices", "chains disagree", "mu not converged"
+
+
+@dataclass
+class ClusterRun:
+    size: int
+    slices: int
+    segments: int
+    mu: float  # of the stint
+    stint: Stint
+    sums: np.ndarray  # of the finished stints that are kept
+    kept: int = 0  # sweeps of each chain in those
+    sampled: Sampled = field(default_factory=Sampled)
+    restarts: int = 0  # times that the sums were dropped; the first ends the pilot
+    slow_restarts: int = 0  # those because the chains remembered their start
+
+    @classmethod
+    def start(cls, point: Point, size: int, slices: int, mu: float) -> ClusterRun:
+        options, torus = point.options[DqmcOptions], torus_of(point, size)
+        seed = seed_for(options.seed, point.U, point.n, point.T, slices, size)
+        stint = Stint.idle(Chains.start(options.chains, torus.sites * slices, seed))
+        mu = point.U / 2 if is_symmetric(point, size) else float(mu)
+        segments = ClusterSampling.plan(point, torus, slices, mu).segments
+        return cls(size, slices, segments, mu, stint, np.zeros((options.chains, sums_per_chain(torus))))
+
+    @property
+    def sweeps(self) -> int:
+        """Those that are kept, of all chains."""
+        return self.kept * len(self.sums)
+
+    @property
+    def least_sweeps(self) -> int:
+        return len(self.sums) * (SHORTEST * SLOWER**self.slow_restarts if self.restarts else PILOT)
+
+    def sampling(self, point: Point) -> ClusterSampling:
+        return ClusterSampling.plan(point, torus_of(point, self.size), self.slices, self.mu, self.segments)
+
+    def schedule(self, point: Point, sweeps: float) -> int:
+        """Set up a stint that measures in at least so many sweeps of all chains. Return those with the warm-up."""
+        chains, block = self.stint.chains, self.sampling(point).block
+        is_new = not (self.restarts or self.kept)
+        warm_up, blocks = (
+            math.ceil((WARM_UP if is_new else AFTER_A_MOVE) / block),
+            math.ceil(sweeps / len(chains) / block),
+        )
+        self.stint = Stint.fresh(chains, warm_up, blocks, self.sums.shape[1])
+        return (warm_up + blocks) * block * len(chains)
+
+    def absorb(self, point: Point) -> None:
+        """Add the finished stint, move mu, and drop all sums if they cannot be trusted."""
+        sweeps = self.stint.blocks * self.sampling(point).block
+        self.sums = self.sums + self.stint.chains.sums
+        self.kept += sweeps
+        self.sampled = self.sampled.joined(self.mu, share=sweeps / self.kept)
+        self.stint = Stint.idle(self.stint.chains)
+
+        reading = Reading(point, self)
+        if reading.has_sign:
+            self.mu = reading.filled.next_mu
+        trouble = reading.trouble
+        ends_pilot = reading.has_sign and not self.restarts
+        if not (ends_pilot or self._can_mend(trouble)):
+            return
+        if trouble == DRIFTS:
+            self.segments = min(math.ceil(MORE_SEGMENTS * self.segments), self.slices)
+        self.slow_restarts += trouble == DISAGREES and not ends_pilot
+        self.restarts += 1
+        self.sums, self.kept, self.sampled = np.zeros_like(self.sums), 0, Sampled()
+
+    def _can_mend(self, trouble: str) -> bool:
+        is_exhausted = {DRIFTS: self.segments == self.slices, DISAGREES: self.slow_restarts == MOST_SLOW_RESTARTS}
+        return bool(trouble) and self.restarts < MOST_RESTARTS and not is_exhausted.get(trouble)
+
+
+class Reading:
+    """What the sums of a run say at this moment."""
+
+    def __init__(self, point: Point, run: ClusterRun) -> None:
+        self.point, self.size, self.slices, self.sampled = point, run.size, run.slices, run.sampled
+        self.sweeps, self.sampling = run.sweeps, run.sampling(point)
+        self.tallies = Tallies(self.sampling.torus, run.slices, point.T, run.sums, run.kept)
+
+    @property
+    def sign(self) -> float:
+        return float(self.tallies.sign.value)
+
+    @property
+    def sign_error(self) -> float:
+        return float(self.tallies.sign.error)
+
+    @property
+    def has_sign(self) -> bool:
+        error_of_a_twist = self.sign_error * math.sqrt(len(self.tallies.torus.twists))
+        return self.tallies.least_sign > RESOLVED_SIGN * error_of_a_twist
+
+    @cached_property
+    def filled(self) -> Filled:
+        return at_density(self.point, self.tallies, self.sampled)
+
+    @property
+    def drift(self) -> float:
+        return float(self.tallies.counters.drift.mean()) / self.sampling.segments
+
+    @property
+    def trouble(self) -> str:
+        if not self.drift < DRIFT_LIMIT:
+            return DRIFTS
+        if not self.has_sign:
+            return ""
+        if self.tallies.disagreement > SUSPICIOUS:
+            return DISAGREES
+        return "" if self.filled.is_near else NO_MU
+
+
+CLUSTER_RUN = Record(
+    ClusterRun,
+    Part("size", "size", INTEGER),
+    Part("slices", "slices", INTEGER),
+    Part("segments", "segments", INTEGER),
+    Part("mu", "mu", FLOAT),
+    Part("stint", "stint", STINT),
+    Part("sums", "sums", ARRAY),
+    Part("kept", "kept", INTEGER),
+    Part("sampled", "sampled", row(Sampled, "mu", "variance")),
+    Part("restarts", "restarts", INTEGER),
+    Part("slow_restarts", "slow_restarts", INTEGER),
+)

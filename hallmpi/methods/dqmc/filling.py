@@ -1,0 +1,94 @@
+"""From a cluster's means at the mu that was sampled to its Observables at the density that is asked for.
+
+The chains measure every slope against mu, so one step of Newton's method does it, and carries the noise of the density
+into all errors. The next stint samples at the new mu, and the step shrinks with the noise.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cluster.tallies import BONDS, ON_SITE, PAIRS, Noisy, Tallies
+from ...cluster.torus import series_of
+from ...lattice.hall import TIMES_ENERGY, ZoneSums, hall_coefficient, hall_gradient
+from ...model.point import Point
+from ..observables import Observables
+from .coverage import is_symmetric
+
+RESOLVED = 3.0  # standard errors, of the compressibility or of a missing density
+# In units of T, over which the density's slope may change by a factor e.
+LONGEST_STEP, BLIND_STEP, WIDEST_MU_ERROR = 1.5, 0.7, 0.5
+CURVATURE_SHARE = 0.5  # of the noise of mu; data that leave a larger error were sampled too far away
+FLOOR = 1e-7  # of every observable: what the drift and the search for mu leave
+
+
+class Sampled(NamedTuple):
+    """The mean and the variance of mu over the sweeps that are kept."""
+
+    mu: float = 0.0
+    variance: float = 0.0
+
+    def joined(self, mu: float, share: float) -> Sampled:
+        """Return that with more sweeps at `mu`, which are this share of all."""
+        distance = mu - self.mu
+        return Sampled(self.mu + share * distance, (1 - share) * (self.variance + share * distance**2))
+
+
+class Filled(NamedTuple):
+    """Vectors of Observables. Unless `is_near`, the sampling must start anew at `next_mu`."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    next_mu: float
+    is_near: bool
+    is_gapped: bool = False
+
+
+def _observables(tallies: Tallies, means: np.ndarray, mu: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return their vector, and the matrix that takes a change of the means to a change of that at fixed mu."""
+    weights = series_of(tallies.torus.band).weights
+    sums = ZoneSums(*weights @ means[BONDS])
+    values = Observables(hall_coefficient(sums), mu, kinetic_energy=2 * sums.energy, double_occupancy=means[PAIRS])
+    identity = np.eye(len(means))
+    response = Observables.columns(
+        hall=hall_gradient(sums) @ weights @ identity[BONDS],
+        mu=np.zeros(len(means)),
+        kinetic_energy=2 * weights[TIMES_ENERGY] @ identity[BONDS],
+        double_occupancy=identity[PAIRS],
+    )
+    return values.vector, response
+
+
+def _held(point: Point, tallies: Tallies, mu: float, missing: Noisy) -> Filled:
+    """In a gap the density cannot find mu. Carriers there are activated, so T times a slope bounds what they do."""
+    values, response = _observables(tallies, tallies.means.value, mu)
+    bound = point.T * np.abs(tallies.slopes.value @ response) + Observables(mu=point.U / 2 + point.T).vector
+    errors = np.hypot(Noisy(values, tallies.means.noise @ response).error, bound + FLOOR)
+    is_near = bool(abs(missing.value) < RESOLVED * missing.error + FLOOR * point.carriers)
+    next_mu = mu if is_near else mu + BLIND_STEP * point.T * np.sign(missing.value)
+    return Filled(values, errors, next_mu, is_near, is_gapped=True)
+
+
+def at_density(point: Point, tallies: Tallies, sampled: Sampled) -> Filled:
+    means, slopes = tallies.means, tallies.slopes
+    if is_symmetric(point, tallies.torus.size):
+        values, response = _observables(tallies, means.value, point.U / 2)
+        return Filled(values, Noisy(values, means.noise @ response).error + FLOOR, point.U / 2, is_near=True)
+
+    missing = Noisy(point.n / 2 - means.value[ON_SITE], -means.noise[:, ON_SITE])
+    slope = slopes.value[ON_SITE]
+    if not slope > max(RESOLVED * slopes.error[ON_SITE], missing.error / (WIDEST_MU_ERROR * point.T)):
+        return _held(point, tallies, sampled.mu, missing)
+
+    step = float(np.clip(missing.value / slope, -LONGEST_STEP * point.T, LONGEST_STEP * point.T))
+    values, response = _observables(tallies, means.value + step * slopes.value, sampled.mu + step)
+    along_mu = slopes.value @ response + Observables(mu=1).vector
+    at_fixed_mu = means.noise + step * slopes.noise
+    noise = Noisy(values, at_fixed_mu @ response - np.outer(at_fixed_mu[:, ON_SITE] / slope, along_mu)).error
+
+    # The slopes change by at most themselves over T, so the linear step is off by this much in mu.
+    curvature = (step**2 + sampled.variance) / (2 * point.T)
+    is_near = curvature < CURVATURE_SHARE * Observables.of(noise).mu + FLOOR
+    return Filled(values, np.hypot(noise, curvature * along_mu) + FLOOR, sampled.mu + step, bool(is_near))

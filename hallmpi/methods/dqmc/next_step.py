@@ -1,0 +1,102 @@
+"""What a point needs next: more sweeps, a larger cluster, a finer time step, or nothing, for a reason that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.point import Point
+from ...model.result import OK, error_scale
+from ...monte_carlo import budget
+from ..observables import Observables
+from .cluster_run import Reading
+from .coverage import LARGEST_CHOSEN_SIZE, MOST_CHOSEN_SLICES, SIZE_STEP
+from .dqmc_options import DqmcOptions
+from .limit import Doubt, Limit
+
+SYSTEMATIC_SHARE = 0.6  # of the target; beyond it another step is cheaper than squeezing the noise
+SURE = 2.5  # standard errors, by which a doubt or a sign may be off
+PATIENCE = 2  # times the sweep limit; a target that needs more is given up at once
+SIGN_PROBLEM = 0.5  # a smaller mean sign is the main reason for a target that is missed
+TARGET_MISSED = "target_error not reached"
+
+
+class NextStep(NamedTuple):
+    """`sweeps` are those to add to each run. A `status` ends the point."""
+
+    sweeps: np.ndarray | float = 0.0
+    size: int = 0
+    slices: int = 0
+    status: str = ""
+
+
+def out_of_sweeps(readings: Sequence[Reading], why: str) -> str:
+    """Return the status of a point that more sweeps would help."""
+    worst = min(readings, key=lambda reading: reading.sign, default=None)
+    if worst is None or worst.sign > SIGN_PROBLEM:
+        return why
+    sign = f"the mean sign is {worst.sign:.2g} ± {worst.sign_error:.1g} on {worst.size} x {worst.size} sites"
+    if not all(reading.has_sign for reading in readings):
+        return f"sign problem: {sign}, too small to divide by. Raise T, or use `dmft`"
+    return f"sign problem: {sign}, and {why}. Raise T, max_sweeps or target_error, or use `dmft`"
+
+
+def to_resolve_the_sign(point: Point, readings: Sequence[Reading], weights: np.ndarray) -> NextStep:
+    """Sample only the cheapest run that lacks a sign, until it has one or the largest possible sign is too small.
+
+    The noise of `hall` is at least about that of the sign, relative to the sign.
+    """
+    options = point.options[DqmcOptions]
+    reading = min((reading for reading in readings if not reading.has_sign), key=lambda reading: reading.sampling.cost)
+    largest_sign = max(reading.sign, 0) + SURE * reading.sign_error
+    noise = np.abs(weights).sum() * reading.sign_error / largest_sign
+    needed = reading.sweeps * (noise / options.target) ** 2
+    left = options.sweeps - reading.sweeps if options.sweeps else np.inf
+    if needed > PATIENCE * options.sweep_limit or left <= 0:
+        return NextStep(status=out_of_sweeps(readings, TARGET_MISSED))
+    return NextStep(sweeps=min(budget.GROWTH * reading.sweeps, left) * np.array([one is reading for one in readings]))
+
+
+def _of_hall(doubt: Doubt, standard_errors: float = 1.0) -> float:
+    return Observables.of(doubt.beyond_noise(standard_errors)).hall
+
+
+def _refinement(limit: Limit, tolerated: float, standard_errors: float) -> NextStep | None:
+    """Return the step that mends the larger systematic error, if it exceeds what is `tolerated` and is ours to take."""
+    options, size, slices = limit.point.options[DqmcOptions], limit.sizes[-1] + SIZE_STEP, 2 * limit.slices[-1]
+    steps = []
+    if not options.size and size <= LARGEST_CHOSEN_SIZE:
+        steps.append((_of_hall(limit.finite_size, standard_errors), NextStep(size=size)))
+    if not options.slices and slices <= MOST_CHOSEN_SLICES:
+        steps.append((_of_hall(limit.time_step, standard_errors), NextStep(slices=slices)))
+    error, step = max(steps, key=lambda pair: pair[0], default=(0, None))
+    return step if error > tolerated else None
+
+
+def to_reach_the_target(limit: Limit) -> NextStep:
+    options, readings = limit.point.options[DqmcOptions], limit.readings
+    target = options.target * error_scale(Observables.of(limit.values).hall)
+    if Observables.of(limit.errors).hall <= target:
+        return NextStep(status=OK)
+    if step := _refinement(limit, SYSTEMATIC_SHARE * target, SURE):
+        return step
+
+    finite_size, time_step = _of_hall(limit.finite_size), _of_hall(limit.time_step)
+    done = np.array([reading.sweeps for reading in readings])
+    errors = np.abs(limit.weights.ravel()) * [Observables.of(reading.filled.errors).hall for reading in readings]
+    costs = [reading.sampling.cost for reading in readings]
+    # Doubts that may still be noise do not count towards giving up.
+    sure = [_of_hall(limit.finite_size, SURE), _of_hall(limit.time_step, SURE)]
+    least = budget.sweeps_needed(errors, done, costs, budget.allowed_variance(target, sure))
+    if np.linalg.norm(sure) < target:
+        if least.sum() > PATIENCE * options.sweep_limit:
+            return NextStep(status=out_of_sweeps(readings, f"target_error would take {least.sum():.0e} sweeps"))
+        needed = budget.sweeps_needed(errors, done, costs, budget.allowed_variance(target, [finite_size, time_step]))
+        for sweeps in (budget.top_up(least, done), budget.top_up(needed, done)):
+            if sweeps.any():
+                return NextStep(sweeps=sweeps)
+    cause = "larger size" if finite_size > time_step else "larger number of slices"
+    last_resort = _refinement(limit, SYSTEMATIC_SHARE * target, standard_errors=1)
+    return last_resort or NextStep(status=f"{TARGET_MISSED}: it needs a {cause}")
