@@ -25,7 +25,8 @@ lint: install
 	$(PYTHON_IN_VENV) -m mypy
 
 validate: install
-	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_transport_validation.py tests/test_paper.py
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_transport_validation.py \
+		tests/test_dqmc_validation.py tests/test_paper.py
 
 # ONLY=time_step picks sections.
 calibrate: install
@@ -39,8 +40,9 @@ paper: install
 	done
 	$(PYTHON_IN_VENV) scripts/paper_figures.py figures $(DATA)
 
+# DQMC=FOLDER names a built copy of edwnh/dqmc, to run side by side.
 bench: install .venv-alps/installed
-	$(PYTHON_IN_VENV) -m benchmarks --alps .venv-alps $(if $(WANNIER),--wannier $(WANNIER)) $(ONLY)
+	$(PYTHON_IN_VENV) -m benchmarks --alps .venv-alps $(if $(WANNIER),--wannier $(WANNIER)) $(if $(DQMC),--dqmc $(DQMC)) $(ONLY)
 
 .venv-alps/installed:
 	python3 -m venv .venv-alps

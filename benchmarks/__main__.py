@@ -7,13 +7,26 @@ from pathlib import Path
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # These pin OpenBLAS to an older kernel, which would flatter us against dgemm.
 PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-SECTIONS = ("kernels", "estimators", "dmft", "transport", "zone", "bulk", "scaling", "memory", "checkpoints")
+SECTIONS = (
+    "kernels",
+    "estimators",
+    "dmft",
+    "transport",
+    "dqmc",
+    "dqmc_scaling",
+    "zone",
+    "bulk",
+    "scaling",
+    "memory",
+    "checkpoints",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description="Run on an otherwise idle machine.")
     parser.add_argument("--alps", type=Path, default=Path(".venv-alps"), help="an environment that holds pyalps")
     parser.add_argument("--wannier", type=Path, help="for `bulk`: a file of one band, in place of the example")
+    parser.add_argument("--dqmc", type=Path, help="for `dqmc`: the folder of edwnh/dqmc, with build/dqmc in it")
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -26,7 +39,7 @@ def main() -> None:
 
     from hallmpi.machine.simd import instruction_set
 
-    from . import alps, bulk, dmft, jobs, kernels, transport, zone
+    from . import alps, bulk, dmft, dqmc, dqmc_scaling, jobs, kernels, transport, zone
 
     blas = {info.get("architecture") for info in threadpool_info()}
     print(f"{platform.machine()}, {os.cpu_count()} cores, kernel {instruction_set()}, OpenBLAS {blas}")
@@ -35,6 +48,8 @@ def main() -> None:
         "estimators": kernels.estimators,
         "dmft": lambda: dmft.time_to_error(alps.Alps(arguments.alps)),
         "transport": transport.points,
+        "dqmc": lambda: dqmc.against_the_peer(arguments.dqmc),
+        "dqmc_scaling": dqmc_scaling.scaling,
         "zone": zone.sums,
         "bulk": lambda: bulk.points(arguments.wannier),
         "scaling": jobs.scaling,

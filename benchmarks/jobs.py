@@ -26,15 +26,15 @@ LONG_POINT = "lattice = {t = -1}\n[[scan]]\nmethods = 'dmft'\nU = 8\nn = 1.54\nT
 LATENCY, BANDWIDTH = 20e-6, 5e9
 
 
-def launch(text: str, ranks: int, preloaded: Sequence[str] = ()) -> tuple[float, list[Counter]]:
+def launch(text: str, ranks: int, preloaded: Sequence[str] = (), status: int = 0) -> tuple[float, list[Counter]]:
     """Return the wall time of the whole command, and each rank's notes."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.toml").write_text(text)
         command = [ROOT / "scripts/mpirun.sh", sys.prefix, str(ranks), ROOT / "benchmarks/probe.py", "in.toml"]
         start = time.perf_counter()
-        subprocess.run(
-            command, cwd=folder, env=ENVIRONMENT | {"PRELOADED": " ".join(preloaded)}, check=True, capture_output=True
-        )
+        environment = ENVIRONMENT | {"PRELOADED": " ".join(preloaded)}
+        outcome = subprocess.run(command, cwd=folder, env=environment, check=False, capture_output=True, text=True)
+        assert outcome.returncode == status, outcome.stderr
         return time.perf_counter() - start, [
             Counter(json.loads(path.read_text())) for path in Path(folder).glob("*.json")
         ]
@@ -51,13 +51,13 @@ def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
     """Scale the cost model to the measured times of na07_paper.toml, and let the planner split the ranks."""
     points = [entry.point for entry in read_job(ROOT / "inputs/na07_paper.toml").entries()]
     costs = [cost for point in points if point.method == "dmft" and (cost := driver.cost(point)).shared]
-    leader, rounds = (notes["dmft"] - notes["sampling"]) / len(costs), notes["iteration calls"] / len(costs)
+    leader, rounds = (notes["rounds"] - notes["sampling"]) / len(costs), notes["iteration calls"] / len(costs)
     network = 2 * rounds * (notes["message bytes"] / BANDWIDTH + LATENCY * ranks / len(costs))
     scale = notes["sampling"] / sum(cost.shared for cost in costs)
     costs = sorted(
         (Cost(leader + network, scale * cost.shared, cost.width) for cost in costs), key=lambda cost: -cost.shared
     )
-    computing = duration(costs, team_sizes(costs, ranks)) + (notes["compute"] - notes["dmft"]) / len(costs)
+    computing = duration(costs, team_sizes(costs, ranks)) + (notes["compute"] - notes["rounds"]) / len(costs)
     outside = seconds - notes["compute"]
     report(
         "  on 1 rank: sampling, the leader's steps, start-up and output",

@@ -213,10 +213,10 @@ cdef vec sweep(Walk* w, bint measure) noexcept nogil:
         largest = vmax(largest, drift)
         if measure:
             e.tallies[<int> DRIFT] += drift
+            measure_response(e, w.rho, weight(w).sign, w.electrons)
+            measure_correlation(e, w.rho, weight(w).sign)
     if measure:
         measure_polarisation(e, w.moments)
-        measure_response(e, w.rho, weight(w).sign, w.electrons)
-        measure_correlation(e, w.rho, weight(w).sign)
     return largest
 
 

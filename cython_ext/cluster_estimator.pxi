@@ -34,13 +34,13 @@ cdef struct Estimator:
     vec* change              # (2, displacements) of that by u v^T, for each spin
     # The sums, in their order.
     vec* recycled            # (quantities) at each proposal
-    vec* plain               # (quantities) after each sweep
+    vec* plain               # (quantities) after each segment
     vec* with_number         # (quantities) the same, times the excess number of electrons
     vec* flows               # (quantities) control variates
     vec* balances            # (BALANCES) control variates
     vec* minors              # (MINORS) control variates
     vec* tallies             # (TALLIES)
-    vec* correlation         # (N) g(R) for all R, after each sweep
+    vec* correlation         # (N) g(R) for all R, after each segment
 
 
 cdef struct Proposal:

@@ -5,7 +5,7 @@
 #SBATCH --time=04:00:00
 ##SBATCH --partition=...   # SITE: and --account, if you need them
 #
-# 256 ranks on as many nodes as they take:  sbatch jobscripts/multi_node.sh inputs/na07_paper.toml
+# 256 ranks on as many nodes as they take:  sbatch jobscripts/multi_node.sh inputs/na07_exact.toml
 # All nodes must see the folder of the output.
 set -euo pipefail
 
@@ -17,4 +17,4 @@ hallmpi=("${HALLMPI_VENV:-.venv}/bin/python" -m hallmpi)
 trap 'exit 75' USR1
 "${hallmpi[@]}" launch doctor
 # With `exec`, a signal to this script reaches hallmpi.
-exec "${hallmpi[@]}" launch "${@:-inputs/na07_paper.toml}"
+exec "${hallmpi[@]}" launch "${@:-inputs/na07_exact.toml}"

@@ -1,4 +1,4 @@
-"""Draw the paper's ten figures, and the one that it asks for, from the results of inputs/paper/*.toml.
+"""Draw the paper's ten figures, and two that go beyond it, from the results of inputs/paper/*.toml.
 
 python scripts/paper_figures.py FOLDER [MEASURED.csv]
 """
@@ -212,6 +212,22 @@ def propagators(results: Results) -> Figure:
     return figure
 
 
+def where_dmft_holds(results: Results) -> Figure:
+    figure, panels = style.new_figure(2, 2, title="12. DMFT against determinant QMC at $U = 8|t|$", width=5)
+    for scan, above, below in zip(("triangular", "square"), panels[:2], panels[2:], strict=True):
+        for index, T in enumerate(np.unique(results["T"])):
+            dmft, exact = (results.select(scan=scan, method=method, T=T) for method in ("dmft", "dqmc"))
+            n, look, label = exact["n"], style.look(index), f"$T = {T:g}|t|$"
+            above.plot(n, dmft["hall"], label=f"DMFT, {label}", **solid(index))
+            above.errorbar(n, exact["hall"], exact["hall_error"], linestyle="none", label=f"exact, {label}", **look)
+            error = np.hypot(dmft["hall_error"], exact["hall_error"])
+            below.errorbar(n, dmft["hall"] - exact["hall"], error, capsize=2, label=label, **look)
+        above.set(ylabel=style.HALL, title=f"{scan.capitalize()} lattice")
+        below.axhline(0, **GUIDE)
+        below.set(xlabel=N_LABEL, ylabel="DMFT less exact")
+    return figure
+
+
 def main(folder: Path, measured: Path | None = None) -> None:
     figures = {
         "density_of_states": ("density_of_states", density_of_states),
@@ -225,6 +241,7 @@ def main(folder: Path, measured: Path | None = None) -> None:
         "cobaltate": ("cobaltate", lambda results: cobaltate(results, measured)),
         "propagators": ("interaction", propagators),
         "three_frequencies": ("transport", lambda results: three_frequencies(results, measured)),
+        "where_dmft_holds": ("exact", where_dmft_holds),
     }
     for number, (name, (source, draw)) in enumerate(figures.items(), 1):
         results = hallmpi.load(folder / f"{source}.h5")

@@ -13,6 +13,11 @@ import hallmpi
 THINNING = {
     "atomic": {"num = 99": "num = 15"},
     "cobaltate": {"num = 41": "num = 5", '"20 K", stop = "400 K", num = 20': '"200 K", stop = "400 K", num = 2'},
+    "exact": {
+        "target_error = 5e-3": "size = 4\nslices = 10\nchains = 64",
+        "[0.4, 0.6, 0.8, 0.9, 1.1, 1.2, 1.35, 1.54]\nT = [0.5, 1]": "1.54\nT = 1",
+        "[0.4, 0.6, 0.7, 0.8, 0.9, 0.95]\nT = [0.5, 1]": "0.9\nT = 0.5",
+    },
     "interaction": {
         "num = 19": "num = 10",
         "num = 21": "num = 4",
@@ -107,7 +112,14 @@ def test_the_infrared_hall_coefficient_lies_near_the_plateau_and_rises_with_t(fi
     assert infrared == pytest.approx(results["hall"] * (1 + 0.54) / 2, rel=0.04) and infrared[-1] > 1.7 * infrared[0]
 
 
-def test_all_eleven_figures_are_drawn_with_an_overlay(figures):
+def test_dmft_holds_for_the_cobaltate_and_fails_for_the_doped_square_lattice(figures):
+    dmft, exact = rows(figures, "exact", scan="triangular", n=1.54, T=1)["hall"]
+    assert dmft == pytest.approx(exact, rel=0.02)
+    dmft, exact = rows(figures, "exact", scan="square", n=0.9, T=0.5)["hall"]
+    assert dmft - exact > 0.15
+
+
+def test_all_twelve_figures_are_drawn_with_an_overlay(figures):
     data = write(figures / "synthetic.csv", "T (K),R_H (cm3/C)\n100,5e-4\n300,1e-3\n")
     subprocess.run([sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True)
-    assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == 11
+    assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == 12

@@ -171,6 +171,6 @@ class Tallies:
 
         def on_mesh(correlation: np.ndarray) -> np.ndarray:
             values = len(torus.twists) * is_own * (correlation @ waves)
-            return values[:, images].mean(axis=1).reshape(chains, mesh, mesh)
+            return np.reshape(sum(values[:, image] for image in images), (chains, mesh, mesh)) / len(images)
 
         return self._noisy(on_mesh(ratio), on_mesh(deviations))

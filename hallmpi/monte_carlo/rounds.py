@@ -16,10 +16,12 @@ import numpy as np
 from ..errors import NumericalError
 from ..machine.mpi import Team
 from ..model.result import Result
-from .chains import Sampler
+from .chains import BUNDLE, Sampler
 from .stint import Stint
 
 ROUND_SECONDS = 0.4  # long beside the messages, and short enough to answer a signal at once
+# Ranks end a round up to one block apart, and wait for the last. So a round grows with blocks longer than this.
+LONG_BLOCK_SECONDS, MOST_STRETCH = 0.015, 20
 
 
 class Work(NamedTuple):
@@ -47,6 +49,11 @@ class Assignment:
     failure: NumericalError | None = None
 
 
+class _Order(NamedTuple):
+    share: list[Assignment]
+    seconds: float
+
+
 def _equal_parts(blocks: np.ndarray, parts: int) -> list[slice]:
     """Cut the bundles into runs with about equally many blocks to do, the largest first."""
     middles = np.cumsum(blocks) - blocks / 2
@@ -71,6 +78,11 @@ def share_out(work: Sequence[Work], ranks: int) -> list[list[Assignment]]:
     return shares
 
 
+def round_seconds(work: Sequence[Work]) -> float:
+    blocks = [sampler.cost * sampler.block * BUNDLE / 1e9 for sampler, stint in work if not stint.is_done]
+    return ROUND_SECONDS * float(np.clip(max(blocks, default=0) / LONG_BLOCK_SECONDS, 1, MOST_STRETCH))
+
+
 def work_on(share: list[Assignment], seconds: float, interrupted: Callable[[], bool]) -> list[Assignment]:
     """Advance the assignments until they are done, the time is up, or the job is told to stop."""
     deadline = time.monotonic() + seconds
@@ -92,7 +104,7 @@ class _Dealer:
         self.steering, self.ranks = steering, ranks
         self._work: Sequence[Work] = ()
 
-    def deal(self, returned: list[list[Assignment]]) -> list[list[Assignment]] | None:
+    def deal(self, returned: list[list[Assignment]]) -> list[_Order] | None:
         for share in returned:
             for assignment in share:
                 if assignment.failure:
@@ -102,7 +114,8 @@ class _Dealer:
         if work is None:
             return None
         self._work = work
-        return share_out(work, self.ranks)
+        seconds = round_seconds(work)
+        return [_Order(share, seconds) for share in share_out(work, self.ranks)]
 
 
 def sample(team: Team, make_steering: Callable[[], Steering]) -> Result:
@@ -114,10 +127,10 @@ def sample(team: Team, make_steering: Callable[[], Steering]) -> Result:
         nonlocal dealer
         dealer = _Dealer(make_steering(), team.size)
 
-    def deal() -> list[list[Assignment]] | None:
+    def deal() -> list[_Order] | None:
         return dealer.deal(returned)
 
     team.lead(begin)
-    while (share := team.deal(deal)) is not None:
-        returned = team.gather(work_on(share, ROUND_SECONDS, team.interrupted))
+    while (order := team.deal(deal)) is not None:
+        returned = team.gather(work_on(order.share, order.seconds, team.interrupted))
     return team.lead(lambda: dealer.steering.result())

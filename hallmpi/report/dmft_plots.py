@@ -12,6 +12,8 @@ from ..model.result import Arrays
 from ..monte_carlo.extrapolation import MOST_LEVELS
 from . import style
 
+TIME_STEP_LABEL = r"$(\Delta\tau\,|t|)^2$"
+
 
 def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
     for number, level in enumerate(np.unique(arrays["history/level"])):
@@ -24,20 +26,26 @@ def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
     panel.legend()
 
 
+def squared_time_steps(entry: Entry, arrays: Arrays) -> np.ndarray:
+    return (entry.settings.band.scale / entry.T / arrays["levels/slices"]) ** 2
+
+
+def draw_polynomial(panel: Axes, x: np.ndarray, values: np.ndarray, colour: str) -> None:
+    """Draw the one through the finest levels, down to zero time step."""
+    x, values = x[-MOST_LEVELS:], values[-MOST_LEVELS:]
+    fine = np.linspace(0, x.max())
+    panel.plot(fine, np.polynomial.Polynomial.fit(x, values, len(x) - 1)(fine), color=colour, linewidth=1)
+
+
 def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
-    x, hall = (entry.settings.band.scale / entry.T / arrays["levels/slices"]) ** 2, arrays["levels/hall"]
+    x, hall = squared_time_steps(entry, arrays), arrays["levels/hall"]
     panel.errorbar(x, hall, arrays["levels/hall_error"], linestyle="none", label="each $L$", capsize=2, **style.look(0))
     if len(x) > 1:
-        used = slice(-MOST_LEVELS, None)
-        curve, fine = (
-            np.polynomial.Polynomial.fit(x[used], hall[used], len(x[used]) - 1),
-            np.linspace(0, x[used].max()),
-        )
-        panel.plot(fine, curve(fine), color="grey", linewidth=1)
+        draw_polynomial(panel, x, hall, "grey")
         panel.errorbar(
             [0], [entry.result.hall], [entry.result.hall_error], label="extrapolated", capsize=2, **style.look(2)
         )
-    panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$", title="Time step")
+    panel.set(xlabel=TIME_STEP_LABEL, title="Time step")
     panel.legend()
 
 

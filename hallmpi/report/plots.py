@@ -19,6 +19,7 @@ from ..storage.reader import read_arrays
 from . import style
 from .band_plots import draw_band
 from .dmft_plots import draw_dmft_point
+from .dqmc_plots import draw_dqmc_point
 from .scales import Scales, evenly, grouped, mark_trouble, scale_for
 from .table import by_scan
 from .transport_plots import DC_LOOK, draw_direct_current, draw_spectra, has_dc
@@ -27,7 +28,7 @@ MOST_CURVES, MOST_SLICES, MOST_POINT_FIGURES = 8, 12, 24
 DC_OFFSET = 0.15  # from the value at infinite frequency, where a scan has a single point
 MOST_BANDS, MOST_FERMI_LEVELS = 24, 4
 # The methods that have a figure for a single point: the name in its caption, and how to draw it.
-POINT_FIGURES = {"dmft": ("DMFT", draw_dmft_point)}
+POINT_FIGURES = {"dmft": ("DMFT", draw_dmft_point), "dqmc": ("Determinant QMC", draw_dqmc_point)}
 
 
 def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:

@@ -41,6 +41,7 @@ def test_an_error_on_the_last_rank_reaches_all():
         ("dmft", 1, {}),
         ("dmft", 1, {"dmft": {"kernel": "dense", "chains": 40, "slices": 12}}),
         ("dmft", 1, {"dmft": {"solver": "ed"}}),
+        ("dqmc", 1, {"dqmc": {"size": [3, 4], "slices": [4, 6], "chains": 40}}),
     ],
 )
 def test_a_shared_point_equals_a_lone_one_to_the_bit(method, T, tables):

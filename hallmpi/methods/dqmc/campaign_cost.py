@@ -12,7 +12,7 @@ from ...model.result import error_scale
 from ...monte_carlo import budget
 from ...monte_carlo.chains import BUNDLE
 from ..cost import Cost
-from .cluster_run import AFTER_A_MOVE, PILOT, SHORTEST, WARM_UP
+from .cluster_run import AFTER_A_MOVE, PILOT, SHORTEST, WARM_UP, settling
 from .coverage import first_sizes, first_slices, torus_of
 from .dqmc_options import DqmcOptions
 from .limit import grid_weights
@@ -37,7 +37,7 @@ def campaign_cost(point: Point) -> Cost:
     needed = budget.sweeps_needed(noises, np.ones(len(costs)), costs, target**2)
     needed *= min(1, options.sweep_limit / max(needed.sum(), 1))
     kept = np.maximum(needed, max(options.chains * SHORTEST, options.sweeps or 0))
-    sweeps = kept + options.chains * (WARM_UP + PILOT + 2 * AFTER_A_MOVE)
+    sweeps = kept + options.chains * (WARM_UP + PILOT + settling(point) + AFTER_A_MOVE)
 
     spins = options.chains * sum(sampler.torus.sites * sampler.slices for sampler in samplers)
     return Cost(

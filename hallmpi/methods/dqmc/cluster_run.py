@@ -21,16 +21,27 @@ from .filling import Filled, Sampled, at_density
 # Sweeps of each chain.
 WARM_UP = 16  # from the start
 PILOT = 16  # find mu and the sign, and are then dropped
+# Local moments take about this times (U / T)^2 to order, until the global moves take over.
+SETTLING, LONGEST_SETTLING = 0.15, 128
 SHORTEST = 32  # to keep; many autocorrelation times, so that the chains' means are nearly normal
+IN_A_GAP = 256  # to keep, if fewer do not resolve the compressibility
 AFTER_A_MOVE = 4  # of mu, which the density follows in a sweep or two
 
 RESOLVED_SIGN = 4.0  # standard errors of each twist; a ratio with a noisier denominator has no error bar
-SUSPICIOUS = 3.0  # standard errors between the two starts; the sums are then dropped, which costs time alone
+# Standard errors between the two starts, beyond which the sums are dropped. That costs time alone, and a long run, in
+# which the start counts for little, should not pay it by chance.
+SUSPICIOUS, SUSPICIOUS_WHEN_LONG, LONG = 3.0, 4.0, 8 * SHORTEST
 SLOWER = 2  # times the sweeps that were dropped for that are the next to keep
 MORE_SEGMENTS = 1.3  # lowers the drift about a hundred times
 MOST_RESTARTS, MOST_SLOW_RESTARTS = 24, 5
 
 DRIFTS, DISAGREES, NO_MU = "the products lose their precision; use more slices", "chains disagree", "mu not converged"
+
+
+def settling(point: Point) -> float:
+    """Return the sweeps of each chain between the pilot and the first that are kept."""
+    slow = SETTLING * (point.U / point.T) ** 2 - WARM_UP - PILOT
+    return min(max(slow, AFTER_A_MOVE), LONGEST_SETTLING)
 
 
 @dataclass
@@ -56,6 +67,10 @@ class ClusterRun:
         return cls(size, slices, segments, mu, stint, np.zeros((options.chains, sums_per_chain(torus))))
 
     @property
+    def place(self) -> tuple[int, int]:
+        return self.size, self.slices
+
+    @property
     def sweeps(self) -> int:
         """Those that are kept, of all chains."""
         return self.kept * len(self.sums)
@@ -67,14 +82,15 @@ class ClusterRun:
     def sampling(self, point: Point) -> ClusterSampling:
         return ClusterSampling.plan(point, torus_of(point, self.size), self.slices, self.mu, self.segments)
 
+    def _warm_up(self, point: Point) -> float:
+        if self.kept or self.restarts > 1:
+            return AFTER_A_MOVE
+        return settling(point) if self.restarts else WARM_UP
+
     def schedule(self, point: Point, sweeps: float) -> int:
         """Set up a stint that measures in at least so many sweeps of all chains. Return those with the warm-up."""
         chains, block = self.stint.chains, self.sampling(point).block
-        is_new = not (self.restarts or self.kept)
-        warm_up, blocks = (
-            math.ceil((WARM_UP if is_new else AFTER_A_MOVE) / block),
-            math.ceil(sweeps / len(chains) / block),
-        )
+        warm_up, blocks = math.ceil(self._warm_up(point) / block), math.ceil(sweeps / len(chains) / block)
         self.stint = Stint.fresh(chains, warm_up, blocks, self.sums.shape[1])
         return (warm_up + blocks) * block * len(chains)
 
@@ -139,7 +155,7 @@ class Reading:
             return DRIFTS
         if not self.has_sign:
             return ""
-        if self.tallies.disagreement > SUSPICIOUS:
+        if self.tallies.disagreement > (SUSPICIOUS if self.tallies.sweeps <= LONG else SUSPICIOUS_WHEN_LONG):
             return DISAGREES
         return "" if self.filled.is_near else NO_MU
 

@@ -14,7 +14,7 @@ from ...monte_carlo import budget
 from ...monte_carlo.rounds import Work
 from ..dmft.equations import Equations
 from ..observables import result_of
-from .cluster_run import CLUSTER_RUN, ClusterRun, Reading
+from .cluster_run import CLUSTER_RUN, IN_A_GAP, ClusterRun, Reading
 from .coverage import first_sizes, first_slices, torus_of
 from .dqmc_options import DqmcOptions
 from .limit import Limit, grid_weights
@@ -22,7 +22,7 @@ from .mean_field import MeanField
 from .next_step import TARGET_MISSED, NextStep, out_of_sweeps, to_reach_the_target, to_resolve_the_sign
 from .step_arrays import limit_arrays, sign_arrays
 
-IN_A_GAP = "the density is too flat to find mu, whose error therefore spans the gap"
+NO_SLOPE = "the density is too flat to find mu, whose error therefore spans the gap"
 
 
 @dataclass
@@ -66,15 +66,15 @@ class Director:
 
     def _cover(self, sizes: set[int], slices: set[int]) -> None:
         """Start the runs that this grid lacks."""
-        existing = {(run.size, run.slices): run for run in self.state.runs}
+        existing = {run.place: run for run in self.state.runs}
         self.state.runs = [
             existing.get((size, count))
             or ClusterRun.start(self.point, size, count, self.mean_field.on(torus_of(self.point, size)).mu)
             for size, count in itertools.product(sorted(sizes), sorted(slices))
         ]
 
-    def _read(self) -> list[Reading]:
-        return [Reading(self.point, run) for run in self.state.runs if run.kept]
+    def _read(self) -> dict[tuple[int, int], Reading]:
+        return {run.place: Reading(self.point, run) for run in self.state.runs if run.kept}
 
     def next_round(self) -> list[Work] | None:
         state = self.state
@@ -97,8 +97,17 @@ class Director:
                 run.absorb(self.point)
         self._readings = self._read()
 
+    def _goal(self, run: ClusterRun) -> int:
+        """Return the sweeps that a run needs, whatever the target. The shortest run comes first, and improves mu."""
+        reading = self._readings.get(run.place)
+        if not reading:
+            return run.least_sweeps
+        if self.options.sweeps:
+            return max(run.least_sweeps, self.options.sweeps)
+        return max(run.least_sweeps, reading.filled.is_gapped * IN_A_GAP * self.options.chains)
+
     def _next_step(self) -> NextStep:
-        runs, readings = self.state.runs, self._readings
+        runs, readings = self.state.runs, list(self._readings.values())
         if trouble := next(filter(None, (reading.trouble for reading in readings)), ""):
             return NextStep(status=trouble)
         if not all(reading.has_sign for reading in readings):
@@ -107,9 +116,7 @@ class Director:
             sweeps = np.zeros(len(runs))
             sweeps[[bool(run.kept) for run in runs]] = step.sweeps
             return step._replace(sweeps=sweeps)
-        # Fixed sweeps come after the shortest run, which finds mu better than the pilot did.
-        goals = [max(run.least_sweeps, bool(run.kept) * (self.options.sweeps or 0)) for run in runs]
-        missing = np.maximum(np.subtract(goals, [run.sweeps for run in runs]), 0)
+        missing = np.array([max(self._goal(run) - run.sweeps, 0) for run in runs])
         return NextStep(missing) if missing.any() else to_reach_the_target(Limit(self.point, self.mean_field, readings))
 
     def _schedule(self) -> str:
@@ -120,7 +127,7 @@ class Director:
         available = self.options.sweep_limit - state.sweeps
         if available <= 0:
             reason = TARGET_MISSED if self._limit() else "not converged"
-            return out_of_sweeps(self._readings, f"{reason} within max_sweeps")
+            return out_of_sweeps(list(self._readings.values()), f"{reason} within max_sweeps")
         if step.size or step.slices:
             self._cover({*self._sizes, step.size} - {0}, {*self._slices, step.slices} - {0})
             return self._schedule()
@@ -146,7 +153,7 @@ class Director:
 
     def _limit(self) -> Limit | None:
         """Return the limit of the largest whole grid that has been measured, if that has what the input asks for."""
-        usable = {(reading.size, reading.slices): reading for reading in self._readings if reading.has_sign}
+        usable = {place: reading for place, reading in self._readings.items() if reading.has_sign}
         sizes, slices = sorted(self._sizes), sorted(self._slices)
         fewest_sizes, fewest_slices = len(first_sizes(self.point)), len(first_slices(self.point))
         for some_sizes, some_slices in ((sizes, slices), (sizes[:-1], slices), (sizes, slices[:-1])):
@@ -157,12 +164,12 @@ class Director:
 
     def result(self) -> Result:
         """The best answer so far, with the state to go on from. The sign is that of the largest and finest run."""
-        state, best, readings = self.state, Result(), self._readings
+        state, best, readings = self.state, Result(), list(self._readings.values())
         if limit := self._limit():
             readings = list(limit.readings)
             is_gapped = any(reading.filled.is_gapped for reading in readings)
             best = replace(
-                result_of(limit.values, limit.errors), arrays=limit_arrays(limit), warning=IN_A_GAP * is_gapped
+                result_of(limit.values, limit.errors), arrays=limit_arrays(limit), warning=NO_SLOPE * is_gapped
             )
         if readings:
             arrays = best.arrays | sign_arrays(readings)

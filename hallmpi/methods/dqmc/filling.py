@@ -89,6 +89,7 @@ def at_density(point: Point, tallies: Tallies, sampled: Sampled) -> Filled:
     noise = Noisy(values, at_fixed_mu @ response - np.outer(at_fixed_mu[:, ON_SITE] / slope, along_mu)).error
 
     # The slopes change by at most themselves over T, so the linear step is off by this much in mu.
+    # Every observable suffers about as it does from the noise.
     curvature = (step**2 + sampled.variance) / (2 * point.T)
-    is_near = curvature < CURVATURE_SHARE * Observables.of(noise).mu + FLOOR
-    return Filled(values, np.hypot(noise, curvature * along_mu) + FLOOR, sampled.mu + step, bool(is_near))
+    share = curvature / (Observables.of(noise).mu + FLOOR)
+    return Filled(values, noise * np.hypot(1, share) + FLOOR, sampled.mu + step, is_near=bool(share < CURVATURE_SHARE))

@@ -14,7 +14,7 @@ from ...model.result import error_scale
 from ...monte_carlo import extrapolation
 from ..observables import Observables
 from .cluster_run import Reading
-from .coverage import fastest_energy, is_bare, torus_of
+from .coverage import fastest_energy, is_bare, is_symmetric, torus_of
 from .mean_field import MeanField
 
 # The size. What DMFT does not share falls exponentially, and no slower than the spin waves' 1 / size^3.
@@ -109,7 +109,13 @@ class Limit:
         )
         limit = Observables.of(self.values)
         relative = Observables.of(step).kinetic_energy / limit.kinetic_energy
-        sizes = Observables(error_scale(limit.hall), 1, limit.kinetic_energy, min(limit.double_occupancy, relative))
+        may_move = not all(is_symmetric(self.point, size) for size in self.sizes)
+        sizes = Observables(
+            hall=may_move * error_scale(limit.hall),
+            mu=may_move,
+            kinetic_energy=limit.kinetic_energy,
+            double_occupancy=limit.double_occupancy - max(self.point.n - 1, 0),  # what the density does not force
+        )
         return Doubt(share * step, share * noise, share * CHANCE * relative * sizes.vector)
 
     @property

@@ -75,28 +75,37 @@ def _refinement(limit: Limit, tolerated: float, standard_errors: float) -> NextS
     return step if error > tolerated else None
 
 
+def _sweeps_needed(limit: Limit, variance: float) -> np.ndarray:
+    readings = limit.readings
+    errors = np.abs(limit.weights.ravel()) * [Observables.of(reading.filled.errors).hall for reading in readings]
+    done = np.array([reading.sweeps for reading in readings])
+    return budget.sweeps_needed(errors, done, [reading.sampling.cost for reading in readings], variance)
+
+
+def _more_sweeps(limit: Limit, target: float) -> NextStep | None:
+    """Plan first for the systematic errors that are sure, since the rest may vanish with the noise."""
+    done = np.array([reading.sweeps for reading in limit.readings])
+    sure, likely = ([_of_hall(limit.finite_size, margin), _of_hall(limit.time_step, margin)] for margin in (SURE, 1))
+    for systematic in (sure, likely) if np.linalg.norm(sure) < target else ():
+        sweeps = budget.top_up(_sweeps_needed(limit, budget.allowed_variance(target, systematic)), done)
+        if sweeps.any():
+            return NextStep(sweeps=sweeps)
+    return None
+
+
 def to_reach_the_target(limit: Limit) -> NextStep:
-    options, readings = limit.point.options[DqmcOptions], limit.readings
+    options = limit.point.options[DqmcOptions]
     target = options.target * error_scale(Observables.of(limit.values).hall)
     if Observables.of(limit.errors).hall <= target:
         return NextStep(status=OK)
-    if step := _refinement(limit, SYSTEMATIC_SHARE * target, SURE):
-        return step
+    least = _sweeps_needed(limit, target**2).sum()
+    if least > PATIENCE * options.sweep_limit:
+        return NextStep(status=out_of_sweeps(limit.readings, f"{TARGET_MISSED}, which would take {least:.0e} sweeps"))
 
-    finite_size, time_step = _of_hall(limit.finite_size), _of_hall(limit.time_step)
-    done = np.array([reading.sweeps for reading in readings])
-    errors = np.abs(limit.weights.ravel()) * [Observables.of(reading.filled.errors).hall for reading in readings]
-    costs = [reading.sampling.cost for reading in readings]
-    # Doubts that may still be noise do not count towards giving up.
-    sure = [_of_hall(limit.finite_size, SURE), _of_hall(limit.time_step, SURE)]
-    least = budget.sweeps_needed(errors, done, costs, budget.allowed_variance(target, sure))
-    if np.linalg.norm(sure) < target:
-        if least.sum() > PATIENCE * options.sweep_limit:
-            return NextStep(status=out_of_sweeps(readings, f"target_error would take {least.sum():.0e} sweeps"))
-        needed = budget.sweeps_needed(errors, done, costs, budget.allowed_variance(target, [finite_size, time_step]))
-        for sweeps in (budget.top_up(least, done), budget.top_up(needed, done)):
-            if sweeps.any():
-                return NextStep(sweeps=sweeps)
-    cause = "larger size" if finite_size > time_step else "larger number of slices"
-    last_resort = _refinement(limit, SYSTEMATIC_SHARE * target, standard_errors=1)
-    return last_resort or NextStep(status=f"{TARGET_MISSED}: it needs a {cause}")
+    cause = "size" if _of_hall(limit.finite_size) > _of_hall(limit.time_step) else "number of slices"
+    return (
+        _refinement(limit, SYSTEMATIC_SHARE * target, SURE)
+        or _more_sweeps(limit, target)
+        or _refinement(limit, SYSTEMATIC_SHARE * target, standard_errors=1)
+        or NextStep(status=f"{TARGET_MISSED}, which needs a larger {cause}")
+    )
