@@ -36,7 +36,7 @@ def sampled(sampling, count, blocks, warm_up=4):
     chains = started(sampling, count)
     chains.advance(sampling, warm_up, measure=False)
     chains.advance(sampling, blocks)
-    return Tallies(sampling.torus, sampling.slices, sampling.T, chains.sums, blocks * sampling.block)
+    return Tallies(sampling, chains.sums, blocks * sampling.block)
 
 
 def exact_means(sampling, mu):
@@ -62,19 +62,19 @@ def exact_means(sampling, mu):
 )
 def test_the_kernel_equals_the_sum_over_all_fields(torus, slices, segments, U, T, mu, has_signs):
     sampling = ClusterSampling(torus, slices, segments, U, 1.0, T, mu)
-    tallies = sampled(sampling, count=128, blocks=250)
-    exact, above = exact_means(sampling, mu), exact_means(sampling, mu + 1e-5)
+    tallies = sampled(sampling, count=128, blocks=400, warm_up=20)
+    below, exact, above = (exact_means(sampling, mu + shift) for shift in (-1e-3, 0, 1e-3))
     assert (exact[0] < 0.99) == has_signs
     assert abs(tallies.sign.value - exact[0]) < 4 * tallies.sign.error + 1e-9
     assert np.all(np.abs(tallies.means.value - exact)[PAIRS:] < 4 * tallies.means.error[PAIRS:] + 1e-9)
     assert tallies.means.error.max() < 2e-3
-    slopes = (above - exact) / 1e-5
+    slopes = (above - below) / 2e-3
     assert np.all(np.abs(tallies.slopes.value - slopes)[PAIRS:] < 4 * tallies.slopes.error[PAIRS:] + 1e-6)
     assert tallies.counters.global_moves.any() == (U / T > 20)
 
 
 def test_every_control_variate_averages_to_zero_despite_the_sign():
-    tallies = sampled(ClusterSampling(Torus(TRIANGULAR, 4, "averaged"), 6, 2, 8, 1.1, 0.5, 5.0), 256, 12, warm_up=8)
+    tallies = sampled(ClusterSampling(Torus(TRIANGULAR, 4, "averaged"), 8, 2, 8, 1.1, 0.5, 5.0), 256, 12, warm_up=8)
     variates = tallies._variates(tallies.means.value)
     assert tallies.sign.value < 0.95 and variates.shape[1] > 14
     assert np.abs(variates.mean(axis=0) / variates.std(axis=0) * 16).max() < 4
@@ -86,7 +86,7 @@ def test_without_interaction_n_k_is_fermis_function(band, size, boundary, mu):
     sampling = ClusterSampling(torus, 3, 2, 0.0, 1.0, T, mu)
     chains = started(sampling)
     chains.advance(sampling, 1)
-    tallies = Tallies(torus, 3, T, np.tile(chains.sums, (4, 1)), sampling.block)
+    tallies = Tallies(sampling, np.tile(chains.sums, (4, 1)), sampling.block)
     k = k_points(torus.mesh, (0, 0))
     n_k = expit((mu - band_terms(band.hoppings, k)[0]) / T)
     waves = np.cos(series_of(band).displacements @ k.T) / len(k)

@@ -70,6 +70,10 @@ class ClusterSampling:
         return cls(torus, slices, segments or segments_for(point, slices), point.U, point.n, point.T, mu)
 
     @property
+    def dtau(self) -> float:
+        return 1 / (self.T * self.slices)
+
+    @property
     def _global_moves_per_sweep(self) -> float:
         rate = GLOBAL_MOVES_PER_SITE_AND_SWEEP * max(self.U / self.T / GLOBAL_MOVES_ABOVE - 1, 0)
         return self.torus.sites * min(rate, MOST_GLOBAL_MOVES_PER_SITE_AND_SWEEP)
@@ -97,7 +101,7 @@ class ClusterSampling:
         return round(self._global_moves_per_sweep * self.block)
 
     def sample(self, chains: Chains, blocks: int, measure: bool) -> float:
-        sites, dtau = self.torus.sites, 1 / (self.T * self.slices)
+        sites, dtau = self.torus.sites, self.dtau
         return _kernel()(
             chains.fields,
             chains.random,

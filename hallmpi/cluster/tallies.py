@@ -15,6 +15,7 @@ import numpy as np
 from .._kernels.cluster_portable import EXTRA_SUMS
 from ..lattice.hall import ZoneSums, hall_gradient
 from ..monte_carlo import statistics
+from .cluster_sampling import ClusterSampling
 from .kernel_tables import Minor
 from .torus import Torus, point_group, series_of
 
@@ -22,6 +23,8 @@ from .torus import Torus, point_group, series_of
 SIGN, PAIRS, BONDS = 0, 1, slice(2, None)
 ON_SITE = BONDS.start  # g(0), which is n / 2
 BOND_TERMS = 4  # the kernel adds g(R) over both spins and both directions
+# dtau U. Beyond it the mean of a spin correlation along x rests on fields too rare to be seen, and would seem biased.
+LONGEST_STEP_FOR_MINORS = 2.0
 
 
 class Noisy(NamedTuple):
@@ -68,11 +71,13 @@ def sums_per_chain(torus: Torus) -> int:
 class Tallies:
     """The `sums` of chains that have each measured in so many `sweeps`."""
 
-    torus: Torus
-    slices: int
-    T: float
+    sampling: ClusterSampling
     sums: np.ndarray
     sweeps: int
+
+    @property
+    def torus(self) -> Torus:
+        return self.sampling.torus
 
     @cached_property
     def _parts(self) -> _Parts:
@@ -80,7 +85,7 @@ class Tallies:
 
     @property
     def _proposals(self) -> int:
-        return self.torus.sites * self.slices
+        return self.torus.sites * self.sampling.slices
 
     @property
     def counters(self) -> Counters:
@@ -130,7 +135,8 @@ class Tallies:
         zone = ZoneSums(*zone_flows.T)
         of_hall = np.nan_to_num(zone_flows @ hall_gradient(ZoneSums(*weights @ means[BONDS])), posinf=0, neginf=0)
         moment, *other_balances = self._parts.balances.T
-        minors = [self._parts.minors[:, kind] for kind in Minor if self._parts.minors[:, kind].any()]
+        trusted = Minor if self.sampling.dtau * self.sampling.U <= LONGEST_STEP_FOR_MINORS else ()
+        minors = [self._parts.minors[:, kind] for kind in trusted if self._parts.minors[:, kind].any()]
         variates = [moment, zone.energy, *minors, zone.occupation, *other_balances, of_hall, flows[:, PAIRS]]
         return np.column_stack(variates) / self._proposals
 
@@ -148,7 +154,7 @@ class Tallies:
         product, product_deviations = self._ratio(with_number, plain[:, SIGN])
         number, number_deviations = product[:, [SIGN]], product_deviations[:, [SIGN]]
         deviations = product_deviations - alone_deviations * number - alone * number_deviations
-        return self._noisy((product - alone * number) / self.T, deviations / self.T)
+        return self._noisy((product - alone * number) / self.sampling.T, deviations / self.sampling.T)
 
     @property
     def disagreement(self) -> float:

@@ -126,7 +126,7 @@ class Reading:
     def __init__(self, point: Point, run: ClusterRun) -> None:
         self.point, self.size, self.slices, self.sampled = point, run.size, run.slices, run.sampled
         self.sweeps, self.sampling = run.sweeps, run.sampling(point)
-        self.tallies = Tallies(self.sampling.torus, run.slices, point.T, run.sums, run.kept)
+        self.tallies = Tallies(self.sampling, run.sums, run.kept)
 
     @property
     def sign(self) -> float:

@@ -16,10 +16,12 @@ from .dqmc_options import DqmcOptions
 
 SIZE_STEP = 2  # even sizes do not frustrate an antiferromagnet
 FIRST_SIZE = {"averaged": 4, "periodic": 6}  # a smaller cluster says little about the next
+# Below this U, in bandwidths, scattering does not blur a cluster's shells, so the first size spans the thermal length.
+WEAK, LARGEST_FIRST_SIZE = 0.4, 8
 LARGEST_CHOSEN_SIZE = 16
 
 # dtau times the `fastest_energy`.
-COARSE_STEP = 2.0  # of the first level, where the term in dtau^4 is a few per cent of that in dtau^2
+COARSE_STEP = 1.5  # of the first level, which leaves the limit a bias of about 1e-3 in `hall`
 MISLEADING_STEP = 4.0
 FEWEST_SLICES, MOST_CHOSEN_SLICES = 3, 1024
 
@@ -33,6 +35,11 @@ def fastest_energy(point: Point) -> float:
     return point.U + point.band.width / 2
 
 
+def thermal_length(point: Point) -> float:
+    """Return the cells over which the correlations of free electrons decay."""
+    return point.band.velocity / (2 * math.pi * point.T)
+
+
 def torus_of(point: Point, size: int) -> Torus:
     return Torus(point.band, size, point.options[DqmcOptions].boundary)
 
@@ -40,6 +47,8 @@ def torus_of(point: Point, size: int) -> Torus:
 def first_sizes(point: Point) -> tuple[int, ...]:
     options = point.options[DqmcOptions]
     first = max(FIRST_SIZE[options.boundary], smallest_size(point.band) + 1)
+    if WEAK * point.band.width > point.U:
+        first = max(first, min(SIZE_STEP * math.ceil(thermal_length(point) / SIZE_STEP), LARGEST_FIRST_SIZE))
     return options.size or (first, first + SIZE_STEP)
 
 
@@ -50,7 +59,7 @@ def first_slices(point: Point) -> tuple[int, ...]:
 
 def is_bare(point: Point) -> bool:
     """Whether the user asks for one cluster, and not for the infinite lattice."""
-    return len(first_sizes(point)) == 1
+    return len(point.options[DqmcOptions].size or ()) == 1
 
 
 def is_symmetric(point: Point, size: int) -> bool:
@@ -81,7 +90,7 @@ def _objection_to_slices(point: Point) -> str | None:
     slices, fewest = first_slices(point), math.ceil(stretch(point) / SEGMENT_EXPONENT)
     if not point.options[DqmcOptions].slices and slices[-1] > MOST_CHOSEN_SLICES:
         return (
-            f"`dqmc` would need {slices[-1]} slices at this U and T, and chooses at most {MOST_CHOSEN_SLICES}. "
+            f"`dqmc` would need {slices[-1]} slices, and chooses at most {MOST_CHOSEN_SLICES}. "
             'Raise T, or use `dmft` with solver = "ed"'
         )
     if slices[0] < fewest:

@@ -14,16 +14,17 @@ from ...model.result import error_scale
 from ...monte_carlo import extrapolation
 from ..observables import Observables
 from .cluster_run import Reading
-from .coverage import fastest_energy, is_bare, is_symmetric, torus_of
+from .coverage import fastest_energy, is_bare, is_symmetric, thermal_length, torus_of
 from .mean_field import MeanField
 
 # The size. What DMFT does not share falls exponentially, and no slower than the spin waves' 1 / size^3.
 SLOWEST_POWER = 3
-SHORTEST_DECAY_LENGTH = 1.0  # in cells; when cold it is the thermal length, velocity / (pi T)
+SHORTEST_DECAY_LENGTH = 0.7  # in cells; when cold it is the thermal length
+LEAST_SIZE_DOUBT = 0.25  # of the change between the two largest sizes, since what is left of it may have either sign
 MEAN_FIELD_DOUBT = 0.3  # of DMFT's correction to the largest cluster
 
-# The time step. Each power of dtau^2 is smaller than the last by (dtau E)^2 over this; for an atom it is 60.
-SERIES_RATIO = 30.0
+# The time step. Each power of dtau^2 is smaller than the last by (dtau E)^2 over about this. For an atom it is 60.
+SERIES_RATIO = 15.0
 # An observable's term in dtau^2 may vanish by chance. Its next is then judged by this share of the kinetic energy's.
 CHANCE = 0.3
 
@@ -45,7 +46,7 @@ def size_weights(point: Point, sizes: Sequence[int]) -> np.ndarray:
     if len(sizes) == 1:
         return np.ones(1)
     smaller, larger = sizes[-2:]
-    length = max(point.band.velocity / (math.pi * point.T), SHORTEST_DECAY_LENGTH)
+    length = max(thermal_length(point), SHORTEST_DECAY_LENGTH)
     ratio = min(math.exp(-(larger - smaller) / length), (smaller / larger) ** SLOWEST_POWER)
     return np.pad([-ratio / (1 - ratio), 1 / (1 - ratio)], (len(sizes) - 2, 0))
 
@@ -92,11 +93,24 @@ class Limit:
         _, noise = self._combined(self.weights)
         return noise
 
+    @property
+    def _size_doubt(self) -> np.ndarray:
+        """The weights of what is in doubt: at least the whole step from the largest cluster to the limit."""
+        if len(self.sizes) == 1:
+            return np.zeros_like(self.weights)
+        smaller, larger = self.sizes[-2:]
+        tail = size_weights(self.point, self.sizes)[-1] - 1
+        return max(tail, LEAST_SIZE_DOUBT) * (self._alone(larger) - self._alone(smaller))
+
+    @property
+    def influence(self) -> np.ndarray:
+        """How much of each run's noise reaches the error. A doubt that is all noise adds half its variance."""
+        return np.sqrt(self.weights**2 + self._size_doubt**2 / 2).ravel()
+
     @cached_property
     def finite_size(self) -> Doubt:
-        """The whole step from the largest cluster to the limit is in doubt."""
-        tail, noise = self._combined(self.weights - self._alone(self.sizes[-1]))
-        return Doubt(tail, noise, MEAN_FIELD_DOUBT * self.corrections[-1])
+        change, noise = self._combined(self._size_doubt)
+        return Doubt(change, noise, MEAN_FIELD_DOUBT * self.corrections[-1])
 
     @cached_property
     def time_step(self) -> Doubt:

@@ -77,7 +77,7 @@ def _refinement(limit: Limit, tolerated: float, standard_errors: float) -> NextS
 
 def _sweeps_needed(limit: Limit, variance: float) -> np.ndarray:
     readings = limit.readings
-    errors = np.abs(limit.weights.ravel()) * [Observables.of(reading.filled.errors).hall for reading in readings]
+    errors = limit.influence * [Observables.of(reading.filled.errors).hall for reading in readings]
     done = np.array([reading.sweeps for reading in readings])
     return budget.sweeps_needed(errors, done, [reading.sampling.cost for reading in readings], variance)
 
