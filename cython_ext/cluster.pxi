@@ -26,8 +26,8 @@ cdef double LAZINESS = 0.1
 
 cdef struct Walk:
     int N, L, segments, delay
-    double coupling, level  # level is dtau (mu - U / 2)
-    double even_growth, odd_growth  # a flip of s multiplies V by 1 + even -+ odd s
+    double coupling, cosh, sinh
+    double fugacity         # exp(dtau (mu - U / 2))
     double electrons        # about as many as the cluster holds
     Algebra algebra
     Estimator estimator
@@ -62,11 +62,12 @@ cdef inline Determinant* weight(const Walk* w) noexcept nogil:
 cdef inline vec* set_potential(const Walk* w, int l, int spin) noexcept nogil:
     """Return V of this slice, which 1 / V follows."""
     cdef vec* potential = w.potential + 2 * spin * w.N
-    cdef double even = cosh(w.coupling), odd = (1 - 2 * spin) * even * tanh(w.coupling), factor = exp(w.level)
-    cdef int i
-    for i in range(w.N):
-        potential[i] = factor * (even + odd * w.s[l * w.N + i])
-        potential[w.N + i] = (1 / factor) * (even - odd * w.s[l * w.N + i])
+    cdef double even = w.cosh, odd = (1 - 2 * spin) * w.sinh, factor = w.fugacity
+    cdef const vec* s = w.s + l * w.N
+    cdef int i, N = w.N
+    for i in range(N):
+        potential[i] = factor * (even + odd * s[i])
+        potential[N + i] = (1 / factor) * (even - odd * s[i])
     return potential
 
 
@@ -138,7 +139,7 @@ cdef inline void propose(const Walk* w, Proposal* p, int site, vec spin, int pen
     p.site, p.spin, p.sign = site, spin, weight(w).sign
     for electron in range(2):
         catch_up(&w.rho[electron], site, pending)
-        p.growth[electron] = w.even_growth - (1 - 2 * electron) * w.odd_growth * spin
+        p.growth[electron] = 2 * w.sinh * (w.sinh - (1 - 2 * electron) * w.cosh * spin)  # exp(-+2 coupling s) - 1
         p.ratios[electron] = 1.0 + p.growth[electron] * w.rho[electron].v[site]
     p.ratio = p.ratios[0] * p.ratios[1]
 

@@ -88,7 +88,8 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
            bint measure):
     """Run `blocks` blocks of `sweeps` sweeps and `global_moves` moves on each chain. Return the largest drift.
 
-    `tables` are those of hallmpi/cluster/kernel_tables.py. Chain c takes row c of each, counted cyclically.
+    `level` is dtau (mu - U / 2). `tables` are those of hallmpi/cluster/kernel_tables.py.
+    Chain c takes row c of each, counted cyclically.
     """
     cdef Arena arena = Arena()
     cdef Walk w
@@ -102,8 +103,8 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
     lay_out_algebra(&w.algebra, arena, tables, max(delay, <int> SHORTEST_PANEL))
     width = lay_out_estimator(&w.estimator, arena, tables)
     w.N, w.L, w.segments, w.delay = w.algebra.N, spins // w.algebra.N, segments, delay
-    w.coupling, w.level, w.electrons, w.random = coupling, level, electrons, &generator
-    w.even_growth, w.odd_growth = np.cosh(2 * coupling) - 1, np.sinh(2 * coupling)
+    w.coupling, w.cosh, w.sinh = coupling, cosh(coupling), cosh(coupling) * tanh(coupling)
+    w.fugacity, w.electrons, w.random = exp(level), electrons, &generator
     w.estimator.per_slice, w.estimator.per_polarisation = 1.0 / w.L, 1 / max(tanh(coupling), 1e-8)
     if (not 2 <= tables.size <= LARGEST_SIZE or chains % LANES or spins != w.N * w.L or not 0 < segments <= w.L
             or w.L < 2 or not 0 < delay <= MOST_PENDING

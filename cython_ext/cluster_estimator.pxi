@@ -74,8 +74,12 @@ cdef inline void overlap_group(const Estimator* e, const vec* u, const int* offs
 cdef void overlap(const Estimator* e, const vec* u, const vec* v, vec* overlaps) noexcept nogil:
     """overlaps[R] = sum_i u_i (v_i+R + v_i-R)."""
     cdef int i, first = 0, left
+    # A `vec` may alias anything, so the compiler would read the fields of e anew after each store.
+    cdef vec* halo = e.halo
+    cdef const vec* image_sign = e.image_sign
+    cdef const int* source = e.source
     for i in range(e.halo_sites):
-        e.halo[i] = e.image_sign[i] * v[e.source[i]]
+        halo[i] = image_sign[i] * v[source[i]]
     while first < e.displacements:
         left = e.displacements - first
         if left >= GROUP:
@@ -116,6 +120,7 @@ cdef inline void measure_proposal(const Estimator* e, const Delayed* rho, const 
     cdef vec* recycled = e.recycled + <int> FIRST_DISPLACEMENT
     cdef vec* of_up = e.change
     cdef vec* of_down = e.change + e.displacements
+    cdef vec* current = e.current
     cdef vec pairs = rho[0].v[p.site] * rho[1].v[p.site]
     cdef int r
     overlap(e, rho[0].u, rho[0].v, of_up)
@@ -127,9 +132,9 @@ cdef inline void measure_proposal(const Estimator* e, const Delayed* rho, const 
     e.flows[<int> PAIRS] += damping * stay * pairs * (1.0 - size)
     for r in range(e.displacements):
         moved = up * of_up[r] + down * of_down[r]
-        recycled[r] += both * e.current[r] + moved
-        flows[r] += damping * (sign_flow * e.current[r] + moved)
-        e.current[r] += step[0] * of_up[r] + step[1] * of_down[r]
+        recycled[r] += both * current[r] + moved
+        flows[r] += damping * (sign_flow * current[r] + moved)
+        current[r] += step[0] * of_up[r] + step[1] * of_down[r]
 
 
 cdef void measure_polarisation(const Estimator* e, const vec* moments) noexcept nogil:

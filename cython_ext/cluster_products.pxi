@@ -125,10 +125,11 @@ cdef inline void wrap(const Algebra* m, vec* rho, const vec* potential, const ve
 
 cdef void turn(const Algebra* m, vec* rho, const vec* potential, const vec* inverse) noexcept nogil:
     """rho -> V rho^T V^-1, which takes it from the last slice to the first of the reversed field."""
+    cdef stride narrow = m.narrow
     cdef vec upper, lower
     cdef int i, j
     for j in range(m.N):
         for i in range(j):
-            upper, lower = rho[j * m.narrow + i], rho[i * m.narrow + j]
-            rho[j * m.narrow + i] = potential[i] * lower * inverse[j]
-            rho[i * m.narrow + j] = potential[j] * upper * inverse[i]
+            upper, lower = rho[j * narrow + i], rho[i * narrow + j]
+            rho[j * narrow + i] = potential[i] * lower * inverse[j]
+            rho[i * narrow + j] = potential[j] * upper * inverse[i]

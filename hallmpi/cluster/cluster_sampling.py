@@ -19,20 +19,20 @@ SEGMENT_EXPONENT = 25.0  # leaves it good to about 1e-7
 DRIFT_LIMIT = 2e-5  # of a sweep, on average; the measurements are then good to 1e-6
 
 # The rhythm.
-BLOCK_SWEEPS = 8  # a block starts with a rebuild, which costs a third of a sweep
+LONGEST_BLOCK, SHORTEST_BLOCK = 8, 2  # sweeps; a block starts with a rebuild, which costs a third of one
 BLOCK_SECONDS = 1.0  # a job can stop only between blocks
 GLOBAL_MOVES_ABOVE = 14  # U / T beyond which single flips are slow to turn a moment or to move a charge
 GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.02  # for each such amount of U / T
 MOST_GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.1
 # Updates that are applied together: more are quicker to apply, and slower to look through. At most 16.
-SHORTEST_DELAY, LONGEST_DELAY, SITES_PER_DELAY = 4, 16, 12
+SHORTEST_DELAY, LONGEST_DELAY, SITES_PER_DELAY = 5, 12, 14
 
 # Nanoseconds of one chain and both spins, for N sites.
-FLIPS = 0.08  # times N^3, for each slice
-KINETIC_AXES, KINETIC_WAVES = 0.55, 1.3  # times N^2.5, for each slice
-FOLLOWING = 0.5  # times N^2, for each slice and displacement
-PROPOSALS = 60  # times N, for each slice
-REBUILD = 0.55  # times N^3, for each segment
+FLIPS = 0.11  # times N^3, for each slice
+KINETIC_AXES, KINETIC_WAVES = 0.7, 1.6  # times N^2.5, for each slice
+FOLLOWING = 0.6  # times N^2, for each slice and displacement
+PROPOSALS = 80  # times N, for each slice
+REBUILD = 0.7  # times N^3, for each segment
 GLOBAL_MOVE_SHARE = 0.3  # of the kinetic steps and rebuilds of a sweep
 
 WIDEST_VECTOR_BYTES = 8 * BUNDLE
@@ -93,7 +93,7 @@ class ClusterSampling:
     @property
     def block(self) -> int:
         affordable = BLOCK_SECONDS * 1e9 / (BUNDLE * self.cost)
-        return min(2 ** int(math.log2(max(affordable, 1))), BLOCK_SWEEPS)
+        return min(2 ** int(math.log2(max(affordable, SHORTEST_BLOCK))), LONGEST_BLOCK)
 
     @property
     def global_moves(self) -> int:
