@@ -127,6 +127,14 @@ def test_the_window_of_the_fit_finds_the_hopping(folder, truth):
     assert abs(fit.factor - truth) < fit.error < 0.03 * truth and not fit.remark
 
 
+@pytest.mark.parametrize(
+    ("omega", "cause"), [("-1 eV", "negative"), ("1e9 eV", "past the limit"), ("1e-20 eV", "below")]
+)
+def test_the_probe_of_a_fit_has_the_limits_of_the_input(folder, omega, cause):
+    data = write("data.csv", "T (K),R_H (cm3/C)\n100,5e-4\n200,8e-4\n300,1e-3\n")
+    assert cause in run("fit", data, write("job.toml", JOB), f"--omega={omega}", status=2).stderr
+
+
 def test_a_table_with_a_hole_gives_no_fit(folder):
     fit = synthetic_fit(1.0, unknown=True)
     assert np.isnan(fit.factor) and "insulating" in fit.remark

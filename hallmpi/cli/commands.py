@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ..errors import BAD_INPUT, DONE, NOT_CONVERGED, STOPPED, InputError
 from ..machine import launcher
 from ..runner.progress import Progress
-from ..runner.stopping import Alarm, parse_duration
+from ..runner.stopping import Alarm, stop_message, wall_seconds
 from .arguments import refuse_unknown_command
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from ..runner.session import Session
     from ..storage.reader import read_run
 
-    wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    wall_time = wall_seconds(arguments.wall_time)
     world.lead(lambda: refuse_unknown_command(str(arguments.input)))
     job = world.lead(lambda: read_job(arguments.input))
     output = arguments.output or default_output(arguments.input)
@@ -100,7 +100,7 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     progress = Progress(quiet=not world.leads)
     reason = Session(job, output, world, alarm, progress).run(arguments.fresh, wall_time)
     if reason:
-        progress.say(f"stopped by {reason}; {output} holds the checkpoint. Run the same command to resume.")
+        progress.say(stop_message(reason, output))
         return STOPPED
 
     def conclude() -> int:

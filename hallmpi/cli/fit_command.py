@@ -11,7 +11,7 @@ from .. import measurements
 from ..config import Job, read_job
 from ..errors import DONE, NOT_CONVERGED, STOPPED, InputError, Stopped
 from ..runner.progress import Progress
-from ..runner.stopping import Alarm, parse_duration
+from ..runner.stopping import Alarm, stop_message, wall_seconds
 
 if TYPE_CHECKING:
     from ..fitting.problem import Fit, Problem
@@ -45,11 +45,12 @@ def fit_closed_forms(arguments: Namespace) -> None:
 
 def fit_with_dmft(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from ..fitting import tabulated
+    from ..fitting.problem import RAN_AWAY
     from ..runner.session import Session
     from ..storage.files import writing
     from ..storage.reader import read_run
 
-    wall_time = math.inf if arguments.wall_time is None else parse_duration(arguments.wall_time)
+    wall_time = wall_seconds(arguments.wall_time)
     job, problem = world.lead(lambda: _read(arguments))
     omega = tabulated.probe_frequency(problem, arguments.omega)
     table = (arguments.output or Path()) / f"{arguments.input.stem}_fit_table.h5"
@@ -68,7 +69,7 @@ def fit_with_dmft(arguments: Namespace, world: Team, alarm: Alarm) -> int:
         wanted, progress = world.lead(lambda: window.job(job)), Progress(quiet=not world.leads)
         is_fresh = arguments.fresh and window.centre == 0
         if reason := Session(wanted, table, world, alarm, progress).run(is_fresh, wall_time):
-            progress.say(f"stopped by {reason}; {table} holds the checkpoint. Run the same command to resume.")
+            progress.say(stop_message(reason, table))
             raise Stopped
         return world.lead(lambda: fit_stored(window, wanted))
 
@@ -78,4 +79,4 @@ def fit_with_dmft(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     except Stopped:
         return STOPPED
     world.lead(lambda: _report(arguments, problem, [fit]))
-    return DONE if math.isfinite(fit.factor) else NOT_CONVERGED
+    return DONE if math.isfinite(fit.factor) and fit.remark != RAN_AWAY else NOT_CONVERGED

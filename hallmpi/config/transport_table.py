@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..lattice.dispersion import Dispersion
 from ..model.options import TransportOptions
 from ..parsing.input_table import InputTable, as_list
-from ..parsing.quantities import ELECTRON_VOLTS
+from ..parsing.quantities import ELECTRON_VOLTS, Energies
 from .frame import cartesian_axes
 from .lattice import Lattice
 from .scan import values_of
@@ -24,15 +24,19 @@ AXES_DIGITS = 12  # they are compared with the stored ones, which another machin
 LEAST_RATE = 1e-10  # of the largest hopping; below it the integrals lose their digits
 
 
-def _reduced(table: InputTable, key: str, value: Any, found: Lattice) -> float:
-    """Return a frequency in units of the largest hopping."""
-    number = found.energies.frequency(table, key, value) / found.band.scale
+def reduced_frequency(table: InputTable, key: str, value: Any, energies: Energies, scale: float) -> float:
+    """Return a frequency in units of the largest hopping, which is `scale`."""
+    number = energies.frequency(table, key, value) / scale
     if not 0 <= number <= limits.ENERGY_RATIO:
         cause = "is negative" if number < 0 else f"is past the limit of {limits.ENERGY_RATIO:g} |t|"
         raise table.error(key, value, f"{cause}. Give a value from 0 up to that limit.")
     if 0 < number < LEAST_RATE:
         raise table.error(key, value, f"is below the limit of {LEAST_RATE:g} |t|. Raise it, or write 0.")
     return number
+
+
+def _reduced(table: InputTable, key: str, value: Any, found: Lattice) -> float:
+    return reduced_frequency(table, key, value, found.energies, found.band.scale)
 
 
 def _probes(table: InputTable, found: Lattice) -> tuple[float, ...]:

@@ -33,6 +33,7 @@ SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a 
 SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
 TINY = 1e-300  # keeps a division finite where the data say nothing
 
+RAN_AWAY = "not converged: t ran to 100 times or 1/100 of the input's"
 ALONE = Context(Team())
 
 Curve = Callable[[float, np.ndarray], np.ndarray]  # R_H in cm^3/C, from the factor and temperatures in kelvin
@@ -153,4 +154,4 @@ def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
         best.append((found.fun * (1 if sign > 0 else 1 + SIGN_PREFERENCE), sign * found.x))
     _, factor = min(best)
     at_edge = not FACTORS[0] * NEAR_THE_EDGE < abs(factor) < FACTORS[-1] / NEAR_THE_EDGE
-    return float(factor), "not converged: t ran to 100 times or 1/100 of the input's" * at_edge
+    return float(factor), RAN_AWAY * at_edge

@@ -19,8 +19,7 @@ from .. import limits
 from ..config import Job
 from ..config.job import Output
 from ..config.scan import Scan
-from ..config.transport_table import axes_of
-from ..errors import InputError
+from ..config.transport_table import axes_of, reduced_frequency
 from ..methods.dmft.solver import DmftOptions
 from ..model.entry import Entry
 from ..model.options import OptionSet, TransportOptions
@@ -29,7 +28,7 @@ from ..parsing.input_table import InputTable
 from ..parsing.quantities import Energies
 from ..storage.layout import kelvin_per_unit
 from ..storage.reader import read_arrays
-from .problem import FACTOR_ACCURACY, Curve, Fit, Problem
+from .problem import FACTOR_ACCURACY, RAN_AWAY, Curve, Fit, Problem
 
 RATIO = 1.5  # between nodes; R_H is so smooth in log T that a cubic spline is far better than the table's 2%
 FEWEST_TEMPERATURES = 4  # for a cubic spline
@@ -43,10 +42,8 @@ def probe_frequency(problem: Problem, text: str | None) -> float:
     if text is None:
         return 0.0
     table = InputTable({"--omega": text}, "fit", ["--omega"])
-    omega = Energies(problem.unit, abs(problem.t)).frequency(table, "--omega", text)
-    if omega < 0:
-        raise InputError(f"--omega {text} is negative. Give a frequency like 1100/cm.")
-    return omega / problem.scan.settings.band.scale
+    energies = Energies(problem.unit, abs(problem.t))
+    return reduced_frequency(table, "--omega", text, energies, problem.scan.settings.band.scale)
 
 
 @dataclass(frozen=True)
@@ -144,5 +141,5 @@ def fit_dmft(problem: Problem, omega: float, tabulate: Callable[[Window], Fit]) 
         if nearest in tried:
             return fit
         if abs(nearest) > FURTHEST:
-            return fit._replace(remark="not converged: t ran to 100 times or 1/100 of the input's")
+            return fit._replace(remark=RAN_AWAY)
         window = replace(window, centre=nearest)

@@ -11,6 +11,7 @@ import re
 import signal
 import subprocess
 import time
+from pathlib import Path
 from types import FrameType
 
 from ..errors import InputError
@@ -29,6 +30,15 @@ def parse_duration(text: str) -> float:
     parts = [float(part) for part in match[2].split(":")]
     units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
     return 86400 * float(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
+
+
+def wall_seconds(text: str | None) -> float:
+    """Return those of `--wall-time`, which may be left out."""
+    return math.inf if text is None else parse_duration(text)
+
+
+def stop_message(reason: str, output: Path) -> str:
+    return f"stopped by {reason}; {output} holds the checkpoint. Run the same command to resume."
 
 
 def allocation_seconds() -> float:
