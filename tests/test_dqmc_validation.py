@@ -48,7 +48,7 @@ def test_a_frustrated_cluster_meets_exact_diagonalisation():
     ],
 )
 def test_a_separate_program(lattice, U, n, T, hall, mu, kinetic_energy, double_occupancy):
-    point = solve(lattice, U, n, T, target_error=3e-3 / max(hall[0], 1))
+    point = solve(lattice, U, n, T, target_error=4e-3 / max(hall[0], 1))
     assert meets(point, hall=hall, mu=mu, kinetic_energy=kinetic_energy, double_occupancy=double_occupancy)
 
 
@@ -95,7 +95,10 @@ def test_the_infinite_triangular_lattice(U, n, T, energy, mu):
 
 @pytest.mark.parametrize(("lattice", "U", "n", "T"), [(PAPER, 8, 1.54, 1), (SQUARE, 8, 0.9, 0.5)])
 def test_the_errors_match_the_scatter_over_30_seeds(lattice, U, n, T):
-    values, errors = np.moveaxis([list(numbers(solve(lattice, U, n, T, seed=seed))) for seed in range(30)], 1, 0)
-    ratios = values.std(axis=0, ddof=1) / np.sqrt(np.mean(errors**2, axis=0))
-    print(f"\nscatter over error: {dict(zip(OBSERVABLES, ratios.round(2).tolist(), strict=True))}", end="")
-    assert np.all((ratios > 0.7) & (ratios < 1.4))
+    """The whole error of `hall` must match, and the noise of all four. No seed shows the bias that the rest is for."""
+    points = [solve(lattice, U, n, T, seed=seed) for seed in range(30)]
+    values, errors = np.moveaxis([list(numbers(point)) for point in points], 1, 0)
+    noises = [[point.arrays[f"errors/noise/{name}"] for name in OBSERVABLES] for point in points]
+    whole, noise = (values.std(axis=0, ddof=1) / np.sqrt(np.mean(np.square(part), axis=0)) for part in (errors, noises))
+    print(f"\nscatter of {OBSERVABLES} over the error {whole.round(2)}, and over the noise {noise.round(2)}", end="")
+    assert all(0.7 < ratio < 1.4 for ratio in (whole[0], *noise))

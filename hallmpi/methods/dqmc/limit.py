@@ -23,8 +23,9 @@ SHORTEST_DECAY_LENGTH = 0.7  # in cells; when cold it is the thermal length
 LEAST_SIZE_DOUBT = 0.25  # of the change between the two largest sizes, since what is left of it may have either sign
 MEAN_FIELD_DOUBT = 0.3  # of DMFT's correction to the largest cluster
 
-# The time step. Each power of dtau^2 is smaller than the last by (dtau E)^2 over about this. For an atom it is 60.
-SERIES_RATIO = 15.0
+# The time step. Each power of dtau^2 is smaller than the last by (dtau E)^2 over about this. For an atom it is
+# 60. These cover what a line through two levels misses of a cubic through four, on 4 x 4 sites at U from 2 to 12.
+SERIES_RATIOS = Observables(hall=15, mu=20, kinetic_energy=20, double_occupancy=30).vector
 # An observable's term in dtau^2 may vanish by chance. Its next is then judged by this share of the kinetic energy's.
 CHANCE = 0.3
 
@@ -119,7 +120,7 @@ class Limit:
         step, noise = self._combined(self.weights - finest)
         *coarser, _ = extrapolation.levels_used(self.slices)
         share = math.prod(
-            (fastest_energy(self.point) / (self.point.T * count)) ** 2 / SERIES_RATIO for count in coarser
+            (fastest_energy(self.point) / (self.point.T * count)) ** 2 / SERIES_RATIOS for count in coarser
         )
         limit = Observables.of(self.values)
         relative = Observables.of(step).kinetic_energy / limit.kinetic_energy

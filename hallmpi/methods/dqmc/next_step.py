@@ -83,14 +83,14 @@ def _sweeps_needed(limit: Limit, variance: float) -> np.ndarray:
 
 
 def _more_sweeps(limit: Limit, target: float) -> NextStep | None:
-    """Plan first for the systematic errors that are sure, since the rest may vanish with the noise."""
+    """Plan for the systematic errors that are sure. The rest may vanish with the noise, so they only double a run."""
     done = np.array([reading.sweeps for reading in limit.readings])
     sure, likely = ([_of_hall(limit.finite_size, margin), _of_hall(limit.time_step, margin)] for margin in (SURE, 1))
-    for systematic in (sure, likely) if np.linalg.norm(sure) < target else ():
-        sweeps = budget.top_up(_sweeps_needed(limit, budget.allowed_variance(target, systematic)), done)
-        if sweeps.any():
-            return NextStep(sweeps=sweeps)
-    return None
+    if np.linalg.norm(sure) >= target:
+        return None
+    least, most = (_sweeps_needed(limit, budget.allowed_variance(target, errors)) for errors in (sure, likely))
+    sweeps = budget.top_up(np.maximum(least, np.minimum(most, 2 * done)), done)
+    return NextStep(sweeps=sweeps) if sweeps.any() else None
 
 
 def to_reach_the_target(limit: Limit) -> NextStep:
