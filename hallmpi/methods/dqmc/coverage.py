@@ -27,7 +27,7 @@ FEWEST_SLICES, MOST_CHOSEN_SLICES = 3, 1024
 
 # The mean sign of 6 x 6 sites falls below about 0.2 where T is less than this times sqrt(U W), if the band is neither
 # nearly empty nor nearly full.
-SIGN_TEMPERATURE, SIGN_FREE_CARRIERS = 0.033, 0.3
+SIGN_TEMPERATURE, SIGN_FREE_CARRIERS = 0.038, 0.3
 
 
 def fastest_energy(point: Point) -> float:
