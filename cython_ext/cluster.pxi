@@ -214,8 +214,7 @@ cdef vec sweep(Walk* w, bint measure) noexcept nogil:
         largest = vmax(largest, drift)
         if measure:
             e.tallies[<int> DRIFT] += drift
-            measure_response(e, w.rho, weight(w).sign, w.electrons)
-            measure_correlation(e, w.rho, weight(w).sign)
+            measure_rebuilt(e, &w.algebra, w.rho, weight(w).sign, w.electrons)
     if measure:
         measure_polarisation(e, w.moments)
     return largest

@@ -30,14 +30,20 @@ cdef stride padded(stride length) noexcept nogil:
     return length + (6 - length % 4) % 4
 
 
+cdef Kinetic kinetic(vec* table, Arena arena, tables) except *:
+    cdef Kinetic step
+    step.size, step.is_separable = tables.size, tables.is_separable
+    step.axes, step.mixing = table, table + 2 * step.size * step.size
+    step.work = arena.take(step.size * step.size)
+    return step
+
+
 cdef lay_out_algebra(Algebra* m, Arena arena, tables, int panel):
     cdef int N = tables.size ** 2
     m.N, m.panel, m.narrow, m.wide = N, panel, padded(N), padded(2 * N)
-    m.forward.size = m.backward.size = tables.size
-    m.forward.is_separable = m.backward.is_separable = tables.is_separable
-    m.forward.work = m.backward.work = arena.take(N)
-    m.forward.axes, m.backward.axes = arena.take(4 * N), arena.take(4 * N)
-    m.forward.mixing, m.backward.mixing = m.forward.axes + 2 * N, m.backward.axes + 2 * N
+    cdef vec* steps = arena.take(4 * 4 * N)
+    m.forward, m.backward = kinetic(steps, arena, tables), kinetic(steps + 4 * N, arena, tables)
+    m.half_forward, m.half_backward = kinetic(steps + 8 * N, arena, tables), kinetic(steps + 12 * N, arena, tables)
     m.ones, m.system, m.factors = arena.take(N), arena.take(2 * N * m.wide), arena.take(2 * N * MOST_PENDING)
     m.places = <int*> arena.take(N)
     fill(m.ones, N, 1.0)
@@ -94,8 +100,7 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
     cdef Arena arena = Arena()
     cdef Walk w
     cdef streams generator
-    cdef const double[:, ::1] forward = tables.forward, backward = tables.backward
-    cdef const double[:, ::1] image_sign = tables.image_sign, twist = tables.twist
+    cdef const double[:, ::1] steps = tables.steps, image_sign = tables.image_sign, twist = tables.twist
     cdef stride chains = fields.shape[0], spins = fields.shape[1], group, first, k, width
     cdef vec drift = splat(0.0)
     cdef int i
@@ -115,8 +120,7 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
     with nogil:
         for group in range(chains // LANES):
             first = group * LANES
-            to_lanes(w.algebra.forward.axes, forward, first)
-            to_lanes(w.algebra.backward.axes, backward, first)
+            to_lanes(w.algebra.forward.axes, steps, first)
             to_lanes(w.estimator.image_sign, image_sign, first)
             to_lanes(w.estimator.twist, twist, first)
             to_lanes(w.estimator.recycled, sums, first)

@@ -9,7 +9,7 @@ cdef enum:
     SIGN, PAIRS, FIRST_DISPLACEMENT
 
 cdef enum:
-    ACCEPTED, GLOBAL_ACCEPTED, DRIFT, POLARISATION, TALLIES
+    ACCEPTED, GLOBAL_ACCEPTED, DRIFT, POLARISATION, MIDWAY_PAIRS, TALLIES
 
 cdef enum:
     BALANCES = 6
@@ -147,11 +147,19 @@ cdef void measure_polarisation(const Estimator* e, const vec* moments) noexcept 
     e.tallies[<int> POLARISATION] += total * total
 
 
+cdef vec count_pairs(const Delayed* rho) noexcept nogil:
+    cdef vec pairs = splat(0.0)
+    cdef stride i
+    for i in range(rho.N):
+        pairs += rho[0].stored[i * (rho.narrow + 1)] * rho[1].stored[i * (rho.narrow + 1)]
+    return pairs
+
+
 cdef void measure_response(const Estimator* e, const Delayed* rho, vec sign, double electrons) noexcept nogil:
     """Add each quantity O, and O (N - electrons) by Wick's theorem. Their covariance is T dO/dmu."""
     cdef int N = e.N, spin, i, r
     cdef stride narrow = rho.narrow
-    cdef vec excess, pairs = splat(0.0), pairs_connected = splat(0.0)
+    cdef vec excess, pairs = count_pairs(rho), pairs_connected = splat(0.0)
     start_following(e, rho)
     excess = 0.5 * e.current[0] - electrons
     for spin in range(2):
@@ -161,8 +169,6 @@ cdef void measure_response(const Estimator* e, const Delayed* rho, vec sign, dou
             pairs_connected += 0.5 * e.change[0] * rho[1 - spin].stored[i * narrow + i]
             for r in range(e.displacements):
                 e.with_number[FIRST_DISPLACEMENT + r] += sign * e.change[r]
-    for i in range(N):
-        pairs += rho[0].stored[i * narrow + i] * rho[1].stored[i * narrow + i]
     e.plain[<int> SIGN] += sign
     e.with_number[<int> SIGN] += sign * excess
     e.plain[<int> PAIRS] += sign * pairs * (1.0 / N)
@@ -188,3 +194,19 @@ cdef void measure_correlation(const Estimator* e, const Delayed* rho, vec sign) 
                     e.correlation[r1 * size + size + b2 - a2] += across * both_spins(rho, entry + b2)
                 for b2 in range(a2, size):
                     e.correlation[r1 * size + b2 - a2] += direct * both_spins(rho, entry + b2)
+
+
+cdef void measure_rebuilt(const Estimator* e, const Algebra* m, const Delayed* rho, vec sign,
+                          double electrons) noexcept nogil:
+    """Measure in the middle of the kinetic step, as the symmetric splitting exp(-dtau K / 2) V exp(-dtau K / 2) does.
+
+    g(R) is the same as beside the potential, where the proposals measure. The double occupancy is not.
+    """
+    cdef Delayed midway[2]
+    cdef int spin
+    for spin in range(2):
+        midway[spin] = rho[spin]
+        midway[spin].stored = half_way(m, rho[spin].stored, spin)
+    e.tallies[<int> MIDWAY_PAIRS] += sign * (count_pairs(midway) - count_pairs(rho)) * (1.0 / e.N)
+    measure_response(e, midway, sign, electrons)
+    measure_correlation(e, midway, sign)

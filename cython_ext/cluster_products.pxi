@@ -17,7 +17,7 @@ cdef struct Quotient:
 cdef struct Algebra:
     int N, panel
     stride narrow, wide  # the steps between vectors of N and of 2N entries, padded to spread them over the cache
-    Kinetic forward, backward
+    Kinetic forward, backward, half_forward, half_backward
     vec* ones     # (N)
     vec* system   # (2N, wide)
     vec* factors  # (2N, MOST_PENDING)
@@ -121,6 +121,15 @@ cdef inline void wrap(const Algebra* m, vec* rho, const vec* potential, const ve
     """rho -> B rho B^-1. rho is stored by columns."""
     hop(&m.forward, strided(rho, 1, m.narrow), potential)
     hop(&m.backward, strided(rho, m.narrow, 1), inverse)
+
+
+cdef vec* half_way(const Algebra* m, const vec* rho, int spin) noexcept nogil:
+    """Return rho in the middle of the next kinetic step. It lies in the system's memory."""
+    cdef vec* copy = m.system + spin * m.N * m.wide
+    memcpy(copy, rho, m.N * m.narrow * sizeof(vec))
+    hop(&m.half_forward, strided(copy, 1, m.narrow), m.ones)
+    hop(&m.half_backward, strided(copy, m.narrow, 1), m.ones)
+    return copy
 
 
 cdef void turn(const Algebra* m, vec* rho, const vec* potential, const vec* inverse) noexcept nogil:

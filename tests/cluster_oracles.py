@@ -27,16 +27,19 @@ def hall_and_kinetic_energy(hoppings, k, n_k):
 
 
 def sum_over_fields(hoppings, size, twist, U, T, mu, slices):
-    """Return the mean sign, the double occupancy and n_k of the Trotterised model, from all its Ising fields."""
+    """Return the mean sign, the double occupancy and n_k of the Trotterised model, from all its Ising fields.
+
+    The time step is split symmetrically, with half of the hopping on either side.
+    """
     k, sites, dtau = k_points(size, twist), size**2, 1 / (T * slices)
     waves = np.exp(1j * np.array(list(itertools.product(range(size), repeat=2))) @ k.T) / size
     hopping = ((waves * band_terms(hoppings, k)[0]) @ waves.conj().T).real
-    step = linalg.expm(-dtau * (hopping + (U / 2 - mu) * np.eye(sites)))
+    half_step = linalg.expm(-dtau / 2 * (hopping + (U / 2 - mu) * np.eye(sites)))
     coupling = np.arccosh(np.exp(dtau * U / 2))
     potentials = np.exp(coupling * np.array(list(itertools.product((1, -1), repeat=sites))))
     products = np.eye(sites)[None]
     for _ in range(slices):
-        products = (potentials[:, None, :, None] * (step @ products)).reshape(-1, sites, sites)
+        products = half_step @ (potentials[:, None, :, None] * (half_step @ products)).reshape(-1, sites, sites)
     determinants = np.linalg.det(np.eye(sites) + products)
     up = np.eye(sites) - np.linalg.inv(np.eye(sites) + products)
     # The list of fields, read backwards, is that of their negatives.

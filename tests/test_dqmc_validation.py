@@ -75,7 +75,9 @@ def energy_meets(point, U, expected):
     ("U", "n", "energy", "double_occupancy"),
     [
         (4, 0.8, (-0.9830, 0.0014), (0.07042, 0.0002)),
-        (4, 1, (-0.7052, 0.0006), (0.1359, 0.0004)),
+        # The published energy here is -0.7052(6). edwnh/dqmc on 8 x 8 sites gives -0.7141(5) and -0.7125(6) with 20
+        # and 40 slices, whose limit is 7 combined errors below that. So we take its value.
+        (4, 1, (-0.7120, 0.0008), (0.1359, 0.0004)),
         (8, 0.8, (-0.760, 0.005), (0.02697, 0.00011)),
     ],
 )

@@ -16,6 +16,7 @@ from .torus import Torus, series_of
 
 # The bonds that the control variates follow: the strongest few, down to this share of the largest.
 MOST_STRONG_BONDS, STRONG = 3, 0.4
+STEP_LENGTHS = (1, -1, 0.5, -0.5)  # in dtau, in the kernel's order
 
 
 class Minor(IntEnum):
@@ -40,7 +41,7 @@ class Triple(NamedTuple):
 
 
 class KernelTables(NamedTuple):
-    """The last four have a row for each chain of a bundle."""
+    """The last three have a row for each chain of a bundle."""
 
     size: int
     is_separable: bool
@@ -52,8 +53,7 @@ class KernelTables(NamedTuple):
     strength: np.ndarray
     image_sign: np.ndarray
     twist: np.ndarray
-    forward: np.ndarray
-    backward: np.ndarray
+    steps: np.ndarray  # the kinetic ones, of each of the STEP_LENGTHS
 
 
 def _strong_bonds(band: Dispersion) -> dict[tuple[int, ...], float]:
@@ -131,6 +131,9 @@ def tables_for(torus: Torus, dtau: float) -> KernelTables:
     def in_halo(vectors: np.ndarray) -> np.ndarray:
         return (vectors @ [width, 1]).astype(np.intc)
 
+    def steps(twist: np.ndarray) -> np.ndarray:
+        return np.concatenate([_kinetic_step(torus, twist, length * dtau) for length in STEP_LENGTHS])
+
     return KernelTables(
         size=size,
         is_separable=torus.is_separable,
@@ -142,6 +145,5 @@ def tables_for(torus: Torus, dtau: float) -> KernelTables:
         strength=np.array([triple.strength for triple in triples]),
         image_sign=np.prod(signs[:, None] ** windings, axis=2)[rows],
         twist=signs[rows],
-        forward=np.array([_kinetic_step(torus, twist, dtau) for twist in torus.twists])[rows],
-        backward=np.array([_kinetic_step(torus, twist, -dtau) for twist in torus.twists])[rows],
+        steps=np.array([steps(twist) for twist in torus.twists])[rows],
     )

@@ -56,6 +56,7 @@ class Counters(NamedTuple):
     global_moves: np.ndarray
     drift: np.ndarray
     polarisation: np.ndarray
+    midway_pairs: np.ndarray
 
 
 def _widths(torus: Torus) -> list[int]:
@@ -142,9 +143,13 @@ class Tallies:
 
     @cached_property
     def means(self) -> Noisy:
-        """Those of the kernel's quantities."""
+        """Those of the kernel's quantities, in the symmetric splitting of the time step."""
         ratio, deviations = self._ratio(self._recycled, self._recycled[:, SIGN])
-        return self._noisy(ratio, statistics.subtract_variates(deviations, self._variates(ratio.mean(axis=0))))
+        variates = self._variates(ratio.mean(axis=0))
+        gain, its_deviations = self._ratio(self.counters.midway_pairs[:, None], self._parts.plain[:, SIGN])
+        ratio[:, [PAIRS]] += gain
+        deviations[:, [PAIRS]] += its_deviations
+        return self._noisy(ratio, statistics.subtract_variates(deviations, variates))
 
     @cached_property
     def slopes(self) -> Noisy:
