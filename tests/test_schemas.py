@@ -13,6 +13,7 @@ import hallmpi
 from hallmpi import methods
 from hallmpi.methods.dmft.ed import ladder_state
 from hallmpi.methods.dmft.hirsch_fye import sampled_state
+from hallmpi.methods.dqmc.dqmc_options import DqmcOptions
 from hallmpi.methods.observables import OBSERVABLES
 from hallmpi.model.schema import FLOAT, INTEGER, ListOf, Part, Record, rows
 from hallmpi.storage import settings_json
@@ -71,6 +72,7 @@ def test_released_arrays_and_settings_keep_their_names_and_units(path):
             assert (new.pop("cell"), new["band"].pop("field")) == ([], [])
             assert new.pop("layer_spacing") is None and not new.pop("transport")["enabled"]
             assert {new["dmft"].pop(key) for key in ("multiplets", "discretisation", "shifts", "broadening")} == {None}
+            assert new.pop("dqmc") == vars(DqmcOptions())
             assert new == old
         for row, group in file.get("points", {}).items():
             method, names = methods.named(file["results/method"].asstr()[int(row)]), []

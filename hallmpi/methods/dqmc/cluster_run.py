@@ -16,7 +16,7 @@ from ...monte_carlo.chains import Chains, seed_for
 from ...monte_carlo.stint import STINT, Stint
 from .coverage import is_symmetric, torus_of
 from .dqmc_options import DqmcOptions
-from .filling import Filled, Sampled, at_density
+from .filling import AtDensity, Sampled, at_density
 
 # Sweeps of each chain.
 WARM_UP = 16  # from the start
@@ -142,7 +142,7 @@ class Reading:
         return self.tallies.least_sign > RESOLVED_SIGN * error_of_a_twist
 
     @cached_property
-    def filled(self) -> Filled:
+    def filled(self) -> AtDensity:
         return at_density(self.point, self.tallies, self.sampled)
 
     @property

@@ -36,7 +36,7 @@ class Sampled(NamedTuple):
         return Sampled(self.mu + share * distance, (1 - share) * (self.variance + share * distance**2))
 
 
-class Filled(NamedTuple):
+class AtDensity(NamedTuple):
     """Vectors of Observables. Unless `is_near`, the sampling must start anew at `next_mu`."""
 
     values: np.ndarray
@@ -61,21 +61,21 @@ def _observables(tallies: Tallies, means: np.ndarray, mu: float) -> tuple[np.nda
     return values.vector, response
 
 
-def _held(point: Point, tallies: Tallies, mu: float, missing: Noisy) -> Filled:
+def _held(point: Point, tallies: Tallies, mu: float, missing: Noisy) -> AtDensity:
     """In a gap the density cannot find mu. Carriers there are activated, so T times a slope bounds what they do."""
     values, response = _observables(tallies, tallies.means.value, mu)
     bound = point.T * np.abs(tallies.slopes.value @ response) + Observables(mu=point.U / 2 + point.T).vector
     errors = np.hypot(Noisy(values, tallies.means.noise @ response).error, bound + FLOOR)
     is_near = bool(abs(missing.value) < RESOLVED * missing.error + FLOOR * point.carriers)
     next_mu = mu if is_near else mu + BLIND_STEP * point.T * np.sign(missing.value)
-    return Filled(values, errors, next_mu, is_near, is_gapped=True)
+    return AtDensity(values, errors, next_mu, is_near, is_gapped=True)
 
 
-def at_density(point: Point, tallies: Tallies, sampled: Sampled) -> Filled:
+def at_density(point: Point, tallies: Tallies, sampled: Sampled) -> AtDensity:
     means, slopes = tallies.means, tallies.slopes
     if is_symmetric(point, tallies.torus.size):
         values, response = _observables(tallies, means.value, point.U / 2)
-        return Filled(values, Noisy(values, means.noise @ response).error + FLOOR, point.U / 2, is_near=True)
+        return AtDensity(values, Noisy(values, means.noise @ response).error + FLOOR, point.U / 2, is_near=True)
 
     missing = Noisy(point.n / 2 - means.value[ON_SITE], -means.noise[:, ON_SITE])
     slope = slopes.value[ON_SITE]
@@ -92,4 +92,6 @@ def at_density(point: Point, tallies: Tallies, sampled: Sampled) -> Filled:
     # Every observable suffers about as it does from the noise.
     curvature = (step**2 + sampled.variance) / (2 * point.T)
     share = curvature / (Observables.of(noise).mu + FLOOR)
-    return Filled(values, noise * np.hypot(1, share) + FLOOR, sampled.mu + step, is_near=bool(share < CURVATURE_SHARE))
+    return AtDensity(
+        values, noise * np.hypot(1, share) + FLOOR, sampled.mu + step, is_near=bool(share < CURVATURE_SHARE)
+    )
