@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+import hallmpi
 from hallmpi.report.export import write_csv
 from hallmpi.storage.hdf5 import h5py
 from hallmpi.storage.reader import read_run
@@ -129,6 +130,17 @@ def wait_for(condition, process):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def run_with_two_kills(text, patch=None):
+    """Bring job.toml to its end, on other ranks after each kill."""
+    process = start(write("job.toml", text), ranks=2, patch=patch)
+    wait_for(lambda: list(Path("job.h5.work").glob("*.h5")), process)
+    kill(process)
+    process = start("job.toml", ranks=3, patch=patch)
+    wait_for(lambda: Path("job.h5").exists() and "running" in hallmpi.load("job.h5")["status"], process)
+    kill(process)
+    run("job.toml")
 
 
 def exported(path):

@@ -1,7 +1,6 @@
 """The method `dqmc` as a user meets it: its limits, its errors, its statuses and its jobs."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from scipy.special import expit
-from support import datasets, exported, kill, run, start, wait_for, write
+from support import datasets, exported, run, run_with_two_kills, write
 
 import hallmpi
 from hallmpi.cluster import cluster_sampling
@@ -202,13 +201,7 @@ def finished(tmp_path_factory):
 
 
 def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(folder, finished):
-    process = start(write("job.toml", JOB), ranks=2, patch=SHORT_ROUNDS)
-    wait_for(lambda: list(Path("job.h5.work").glob("*.h5")), process)
-    kill(process)
-    process = start("job.toml", ranks=3, patch=SHORT_ROUNDS)
-    wait_for(lambda: Path("job.h5").exists() and "running" in hallmpi.load("job.h5")["status"], process)
-    kill(process)
-    run("job.toml")
+    run_with_two_kills(JOB, patch=SHORT_ROUNDS)
     assert datasets("job.h5") == datasets(finished)
 
 

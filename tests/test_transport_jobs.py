@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FREE, datasets, exported, finish, kill, run, start, wait_for, write
+from support import FREE, datasets, exported, finish, run, run_with_two_kills, start, write
 
 import hallmpi
 from hallmpi.config import read_job
@@ -48,13 +48,7 @@ def finished(tmp_path_factory):
 
 
 def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(folder, finished):
-    process = start(write("job.toml", JOB), ranks=2)
-    wait_for(lambda: list(Path("job.h5.work").glob("*.h5")), process)
-    kill(process)
-    process = start("job.toml", ranks=3)
-    wait_for(lambda: Path("job.h5").exists() and "running" in hallmpi.load("job.h5")["status"], process)
-    kill(process)
-    run("job.toml")
+    run_with_two_kills(JOB)
     assert datasets("job.h5") == datasets(finished)
 
 

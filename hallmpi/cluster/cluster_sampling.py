@@ -16,7 +16,7 @@ from .torus import Torus, series_of
 
 # Stability. The slices of a segment stretch the density matrix by about exp(tau (W + 2 U)).
 SEGMENT_EXPONENT = 25.0  # leaves it good to about 1e-7
-DRIFT_LIMIT = 2e-5  # of a sweep, on average; the measurements are then good to 1e-6
+DRIFT_LIMIT = 2e-5  # of a segment, on average; the measurements are then good to 1e-6
 
 # The rhythm.
 LONGEST_BLOCK, SHORTEST_BLOCK = 8, 2  # sweeps; a block starts with a rebuild, which costs a third of one
@@ -44,13 +44,13 @@ def _kernel() -> Callable[..., float]:
     return importlib.import_module(f"hallmpi._kernels.cluster_{instruction_set()}").sample
 
 
-def stretch(point: Point) -> float:
-    """Return the exponent of all slices together."""
-    return (point.band.width + 2 * point.U) / point.T
+def segments_needed(point: Point) -> int:
+    stretch = (point.band.width + 2 * point.U) / point.T
+    return math.ceil(stretch / SEGMENT_EXPONENT)
 
 
 def segments_for(point: Point, slices: int) -> int:
-    return min(math.ceil(stretch(point) / SEGMENT_EXPONENT), slices)
+    return min(segments_needed(point), slices)
 
 
 @dataclass(frozen=True)

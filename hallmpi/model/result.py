@@ -10,6 +10,7 @@ from .columns import Numbers, Words
 
 OK, PENDING, RUNNING = Words.status, "pending", "running"
 PRECISION_LOST = "beyond double precision"
+NOT_CONVERGED, TARGET_MISSED, CHAINS_DISAGREE = "not converged", "target_error not reached", "chains disagree"
 DEFAULT_TARGET = 1e-3  # for the error of `hall`, relative to its `error_scale`; far below that of any approximation
 
 Arrays = dict[str, np.ndarray]

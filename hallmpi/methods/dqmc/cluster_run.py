@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...cluster.cluster_sampling import DRIFT_LIMIT, ClusterSampling
+from ...cluster.cluster_sampling import DRIFT_LIMIT, ClusterSampling, segments_for
 from ...cluster.tallies import Tallies, sums_per_chain
 from ...model.point import Point
+from ...model.result import CHAINS_DISAGREE
 from ...model.schema import ARRAY, FLOAT, INTEGER, Part, Record, row
 from ...monte_carlo.chains import Chains, seed_for
 from ...monte_carlo.stint import STINT, Stint
@@ -35,7 +36,7 @@ SLOWER = 2  # times the sweeps that were dropped for that are the next to keep
 MORE_SEGMENTS = 1.3  # lowers the drift about a hundred times
 MOST_RESTARTS, MOST_SLOW_RESTARTS = 24, 5
 
-DRIFTS, DISAGREES, NO_MU = "the products lose their precision; use more slices", "chains disagree", "mu not converged"
+DRIFTS, NO_MU = "the products lose their precision; use more slices", "mu not converged"
 
 
 def settling(point: Point) -> float:
@@ -63,7 +64,7 @@ class ClusterRun:
         seed = seed_for(options.seed, point.U, point.n, point.T, slices, size)
         stint = Stint.idle(Chains.start(options.chains, torus.sites * slices, seed))
         mu = point.U / 2 if is_symmetric(point, size) else float(mu)
-        segments = ClusterSampling.plan(point, torus, slices, mu).segments
+        segments = segments_for(point, slices)
         return cls(size, slices, segments, mu, stint, np.zeros((options.chains, sums_per_chain(torus))))
 
     @property
@@ -111,12 +112,12 @@ class ClusterRun:
             return
         if trouble == DRIFTS:
             self.segments = min(math.ceil(MORE_SEGMENTS * self.segments), self.slices)
-        self.slow_restarts += trouble == DISAGREES and not ends_pilot
+        self.slow_restarts += trouble == CHAINS_DISAGREE and not ends_pilot
         self.restarts += 1
         self.sums, self.kept, self.sampled = np.zeros_like(self.sums), 0, Sampled()
 
     def _can_mend(self, trouble: str) -> bool:
-        is_exhausted = {DRIFTS: self.segments == self.slices, DISAGREES: self.slow_restarts == MOST_SLOW_RESTARTS}
+        is_exhausted = {DRIFTS: self.segments == self.slices, CHAINS_DISAGREE: self.slow_restarts == MOST_SLOW_RESTARTS}
         return bool(trouble) and self.restarts < MOST_RESTARTS and not is_exhausted.get(trouble)
 
 
@@ -156,7 +157,7 @@ class Reading:
         if not self.has_sign:
             return ""
         if self.tallies.disagreement > (SUSPICIOUS if self.tallies.sweeps <= LONG else SUSPICIOUS_WHEN_LONG):
-            return DISAGREES
+            return CHAINS_DISAGREE
         return "" if self.filled.is_near else NO_MU
 
 

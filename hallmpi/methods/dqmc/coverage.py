@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ... import limits
-from ...cluster.cluster_sampling import SEGMENT_EXPONENT, stretch
+from ...cluster.cluster_sampling import segments_needed
 from ...cluster.torus import Torus, smallest_size
 from ...model.point import Point
 from ..method import too_cold
@@ -87,7 +87,7 @@ def _objection_to_sizes(point: Point) -> str | None:
 
 
 def _objection_to_slices(point: Point) -> str | None:
-    slices, fewest = first_slices(point), math.ceil(stretch(point) / SEGMENT_EXPONENT)
+    slices, fewest = first_slices(point), segments_needed(point)
     if not point.options[DqmcOptions].slices and slices[-1] > MOST_CHOSEN_SLICES:
         return (
             f"`dqmc` would need {slices[-1]} slices, and chooses at most {MOST_CHOSEN_SLICES}. "

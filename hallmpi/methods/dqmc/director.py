@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.point import Context
-from ...model.result import RUNNING, Result
+from ...model.result import NOT_CONVERGED, RUNNING, TARGET_MISSED, Result
 from ...model.schema import INTEGER, ListOf, Part, Record
 from ...monte_carlo import budget
 from ...monte_carlo.rounds import Work
@@ -19,7 +19,7 @@ from .coverage import first_sizes, first_slices, torus_of
 from .dqmc_options import DqmcOptions
 from .limit import Limit, grid_weights
 from .mean_field import MeanField
-from .next_step import TARGET_MISSED, NextStep, out_of_sweeps, to_reach_the_target, to_resolve_the_sign
+from .next_step import NextStep, out_of_sweeps, to_reach_the_target, to_resolve_the_sign
 from .step_arrays import limit_arrays, sign_arrays
 
 NO_SLOPE = "the density is too flat to find mu, whose error therefore spans the gap"
@@ -126,7 +126,7 @@ class Director:
             return step.status
         available = self.options.sweep_limit - state.sweeps
         if available <= 0:
-            reason = TARGET_MISSED if self._limit() else "not converged"
+            reason = TARGET_MISSED if self._limit() else NOT_CONVERGED
             return out_of_sweeps(list(self._readings.values()), f"{reason} within max_sweeps")
         if step.size or step.slices:
             self._cover({*self._sizes, step.size} - {0}, {*self._slices, step.slices} - {0})

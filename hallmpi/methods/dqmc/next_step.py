@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.point import Point
-from ...model.result import OK, error_scale
+from ...model.result import OK, TARGET_MISSED, error_scale
 from ...monte_carlo import budget
 from ..observables import Observables
 from .cluster_run import Reading
@@ -20,7 +20,6 @@ SYSTEMATIC_SHARE = 0.6  # of the target; beyond it another step is cheaper than 
 SURE = 2.5  # standard errors, by which a doubt or a sign may be off
 PATIENCE = 2  # times the sweep limit; a target that needs more is given up at once
 SIGN_PROBLEM = 0.5  # a smaller mean sign is the main reason for a target that is missed
-TARGET_MISSED = "target_error not reached"
 
 
 class NextStep(NamedTuple):

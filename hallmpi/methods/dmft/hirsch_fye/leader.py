@@ -9,7 +9,7 @@ import numpy as np
 
 from ....impurity.pole_fit import PoleFitter
 from ....model.point import Context
-from ....model.result import OK, RUNNING, Result
+from ....model.result import CHAINS_DISAGREE, NOT_CONVERGED, OK, RUNNING, TARGET_MISSED, Result
 from ....monte_carlo import budget, statistics
 from ....monte_carlo.rounds import Work
 from ...observables import result_of
@@ -30,8 +30,6 @@ SETTLED_ITERATIONS, SETTLED_AT_FIXED_SWEEPS = 2, 3
 SHORTEST = 1.0  # sweeps; asking a level for so few gives its shortest iteration
 LEAST_SIGN = 0.999  # an impurity has no sign problem, so negative weights mean lost precision
 USUAL_ITERATIONS = 5  # for the progress
-
-NOT_CONVERGED, TARGET_MISSED = "not converged", "target_error not reached"
 
 
 class Leader:
@@ -139,7 +137,7 @@ class Leader:
         if any(found.sign < LEAST_SIGN for found in diagnostics):
             return "negative weights"
         if any(found.disagreement > statistics.DISAGREEMENT_LIMIT for found in diagnostics):
-            return "chains disagree"
+            return CHAINS_DISAGREE
         return ""
 
     def _fraction_done(self) -> float:
