@@ -5,18 +5,20 @@
 # The slices are cut into S segments. Within one we work in the interaction picture, where slice j is
 # 1 + gamma r_j l_j^T with r_j = D^-j u and l_j = D^j u; at its start G is rebuilt from stable products.
 #
-# A sweep costs O(L M^2 + S M^3). A measurement of g(tau) from all L time origins costs O(L^2 M).
+# A sweep costs O(L M^2 + S M^3). A measurement of g(tau) from all L time origins costs O(L^2 M + S^2 M^3).
 
 from libc.string cimport memcpy
 
 include "sampling.pxi"
 include "relations.pxi"
+include "lane_products.pxi"
 
 cdef enum:
-    ORIGINS = 32  # time origins solved for at once, so that they stay in the first-level cache
+    SOURCES = TILE_COLUMNS  # segments whose time origins are measured from at once
 
 cdef struct Chains:
     int L, M, S
+    int padded              # the longest segment, rounded up to whole tiles
     double coupling, cosh, sinh
     const int* start        # (S + 1) first slice of each segment
     const double* right     # (longest segment + 1, M) r_j
@@ -33,59 +35,50 @@ cdef struct Chains:
     vec* drift              # (1) largest difference between `carried` and the rebuilt value
     vec* diagonal           # (2, L)
     vec* work               # (8 M^2 + (FILTERS + 2) L)
-    vec* factors            # (S, 2M, 3M + ORIGINS)
-    vec* boundary           # (S, M, ORIGINS)
-    vec* waves              # (ORIGINS, M)
+    # Of a measurement; origins.pxi explains them.
+    vec* factors            # (S, 2M, 5M)
+    vec* boundary           # (S + 2, M, SOURCES M)
+    vec* probes             # (L, M) lambda_l
+    vec* sources            # (S, M, padded) sigma_m
+    vec* waves              # (M, SOURCES padded)
     streams* random
 
 
-cdef inline void cross_sized(vec* waves, int count, vec* amplitudes, vec gamma, const double* r,
-                             const double* l, int M) noexcept nogil:
+cdef inline void cross(vec* waves, vec gamma, const double* r, const double* l, vec* amplitudes, int step,
+                       int M) noexcept nogil:
+    """Take M vectors z across a slice, z += gamma r (l . z). The `amplitudes` get l . z, `step` apart."""
     cdef double right[MAX_POLES]
     cdef double left[MAX_POLES]
     cdef vec dot
     cdef int i, m
     for i in range(M):
         right[i], left[i] = r[i], l[i]
-    for m in range(count):
+    for m in range(M):
         dot = left[0] * waves[0]
         for i in range(1, M):
             dot += left[i] * waves[i]
         if amplitudes != NULL:
-            amplitudes[m] += dot
+            amplitudes[m * step] = dot
         dot *= gamma
         for i in range(M):
             waves[i] += right[i] * dot
         waves += M
 
 
-cdef void cross_slice(const Chains* c, int j, vec gamma, vec* waves, int count, vec* amplitudes) noexcept nogil:
-    """Take `count` vectors z across slice j of a segment: amplitude += l . z, and z += gamma r (l . z)."""
-    cdef const double* r = c.right + j * c.M
-    cdef const double* l = c.left + j * c.M
-    if c.M == 4:
-        cross_sized(waves, count, amplitudes, gamma, r, l, 4)
-    elif c.M == 5:
-        cross_sized(waves, count, amplitudes, gamma, r, l, 5)
-    elif c.M == 6:
-        cross_sized(waves, count, amplitudes, gamma, r, l, 6)
-    elif c.M == 7:
-        cross_sized(waves, count, amplitudes, gamma, r, l, 7)
-    elif c.M == 8:
-        cross_sized(waves, count, amplitudes, gamma, r, l, 8)
-    else:
-        cross_sized(waves, count, amplitudes, gamma, r, l, c.M)
+cdef inline void set_identity(vec* matrix, int row, int M) noexcept nogil:
+    cdef int i, j
+    for i in range(M):
+        for j in range(M):
+            matrix[i * row + j] = splat(1.0 if i == j else 0.0)
 
 
 cdef inline void multiply_sized(const Chains* c, const vec* s, int length, double sinh, vec* out,
                                 int M) noexcept nogil:
     cdef vec z[MAX_POLES * MAX_POLES]
     cdef int i, j
-    for i in range(M):
-        for j in range(M):
-            z[i * M + j] = splat(1.0 if i == j else 0.0)
+    set_identity(z, M, M)
     for j in range(length):
-        cross_sized(z, M, NULL, (c.cosh - 1) + sinh * s[j], c.right + j * M, c.left + j * M, M)
+        cross(z, (c.cosh - 1) + sinh * s[j], c.right + j * M, c.left + j * M, NULL, 0, M)
     for i in range(M):
         for j in range(M):
             out[i * 2 * M + j] = z[j * M + i]
@@ -103,6 +96,8 @@ cdef void build_segment(const Chains* c, const vec* s, int spin, int k, vec* out
         multiply_sized(c, s, length, sinh, out, 5)
     elif M == 6:
         multiply_sized(c, s, length, sinh, out, 6)
+    elif M == 7:
+        multiply_sized(c, s, length, sinh, out, 7)
     else:
         multiply_sized(c, s, length, sinh, out, M)
     for i in range(M):
@@ -308,19 +303,20 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
     cdef double[:, ::1] left = np.sqrt(weights) * np.exp(-exponents)
     cdef double[:, :, ::1] shrink = np.exp(np.minimum(exponents[lengths][:, None] * [[-1], [1]], 0))
     c.L, c.M, c.S, c.coupling = L, M, S, coupling
+    c.padded = -(-lengths.max() // TILE_COLUMNS) * TILE_COLUMNS
     c.cosh, c.sinh = cosh(coupling), cosh(coupling) * tanh(coupling)
     c.start, c.right, c.left, c.shrink = &start[0], &right[0, 0], &left[0, 0], &shrink[0, 0, 0]
 
-    cdef vec** arrays[14]
+    cdef vec** arrays[16]
     arrays[:] = [&c.s, &c.trial, &c.total, &c.segment, &c.suffix, &c.prefix, &c.green, &c.carried,
-                 &c.drift, &c.diagonal, &c.work, &c.factors, &c.boundary, &c.waves]
+                 &c.drift, &c.diagonal, &c.work, &c.factors, &c.boundary, &c.probes, &c.sources, &c.waves]
     sizes = [L, L, sums.shape[1], 4 * S * M * M, 4 * S * M * M, 4 * M * M, 2 * M * M, 2,
-             1, 2 * L, 8 * M * M + (FILTERS + 2) * L, S * 2 * M * (3 * M + ORIGINS), S * M * ORIGINS,
-             ORIGINS * M]
+             1, 2 * L, 8 * M * M + (FILTERS + 2) * L, 10 * S * M * M, (S + 2) * SOURCES * M * M,
+             L * M, S * M * c.padded, M * SOURCES * c.padded]
     memory = np.zeros(sum(sizes) * LANES + 8)
     cdef vec* free = <vec*> aligned(memory)
     cdef int i, chain, block, cycle
-    for i in range(14):
+    for i in range(16):
         arrays[i][0] = free
         free += <Py_ssize_t> sizes[i]
 

@@ -1,95 +1,219 @@
-# The linear kernel's measurement of g(tau) from all L time origins, in O(L^2 M + L S M^2).
+# The linear kernel's measurement of g(tau) from all L time origins.
+#
+# Let Pi_l be the product of the slices from the start of l's segment up to l. With the probe lambda_l = Pi_l^T l_l
+# and the source sigma_m = Pi_m^-1 r_m, an l in segment a and an m in segment b have
+#
+#     g(l, m) = lambda_l . X_ab sigma_m + [a = b and l >= m] lambda_l . sigma_m.
+#
+# X_ab is what arrives at the start of a from unit jumps at the start of b. So only the S^2 matrices X need a stable
+# solution, and the rest is products in registers. The cost is O(L^2 M + L S M^2 + S^2 M^3).
 
-cdef void solve_boundaries(Chains* c, int spin, int first, int count) noexcept nogil:
-    """Find column m of the M-level G at every segment boundary, for `count` origins m from `first`.
+cdef enum:
+    # The blocks of M columns in `factors`. The first three are the unknowns of `stack`, and the others right-hand
+    # sides: what earlier segments carry in, and the segment's own jump.
+    OWN, START, END, CARRIED, JUMP, BLOCKS
 
-    The column obeys x_l+1 = B_l x_l and x_L = -x_0, and jumps by u at l = m.
+
+cdef inline void trace_sized(Chains* c, int spin, int k, int M) noexcept nogil:
+    cdef vec forward[MAX_POLES * MAX_POLES]
+    cdef vec inverse[MAX_POLES * MAX_POLES]
+    cdef int first = c.start[k], padded = c.padded, j
+    cdef double cosh1 = c.cosh - 1, sinh = c.sinh * (1 - 2 * spin)
+    cdef vec field
+    set_identity(forward, M, M)
+    set_identity(inverse, M, M)
+    for j in range(c.start[k + 1] - first):
+        field = sinh * c.s[first + j]
+        cross(forward, cosh1 + field, c.right + j * M, c.left + j * M, c.probes + (first + j) * M, 1, M)
+        cross(inverse, cosh1 - field, c.left + j * M, c.right + j * M, c.sources + k * M * padded + j, padded, M)
+
+
+cdef void trace_segment(Chains* c, int spin, int k) noexcept nogil:
+    """Find the probes and the sources of segment k. The padding of the sources stays zero."""
+    if c.M == 4:
+        trace_sized(c, spin, k, 4)
+    elif c.M == 5:
+        trace_sized(c, spin, k, 5)
+    elif c.M == 6:
+        trace_sized(c, spin, k, 6)
+    elif c.M == 7:
+        trace_sized(c, spin, k, 7)
+    else:
+        trace_sized(c, spin, k, c.M)
+
+
+cdef inline vec* factor(const Chains* c, int k, int half, int block) noexcept nogil:
+    return c.factors + ((2 * k + half) * BLOCKS * c.M + block) * c.M
+
+
+cdef void factorise(Chains* c, int spin) noexcept nogil:
+    """Eliminate one boundary after another from P_k x_k - Q_k x_k+1 = -P_k [b = k], with x_S = -x_0.
+
+    The blocks in the two halves of segment k then give
+
+        x_k = CARRIED f_k-1 + JUMP [b = k] + START x_0 + END x_k+1,        f_k = CARRIED f_k-1 + JUMP [b = k],
+
+    and the first half of segment 0 gives x_0 = CARRIED f_S-1.
     """
-    cdef int M = c.M, W = 3 * M + count, S = c.S, i, j, k, l, m
-    cdef double sinh = c.sinh * (1 - 2 * spin), sign
-    cdef vec volume = splat(1.0), gamma, known, later
-    cdef const vec* segment = c.segment + spin * S * 2 * M * M
-    cdef vec* a
-    cdef vec* previous = c.factors
-    cdef vec* x
-    cdef vec* after
-    for k in range(S):
-        a = c.factors + k * 2 * M * W
-        # The jump of each origin inside this segment, carried to the segment's end.
-        for m in range(count * M):
-            c.waves[m] = splat(0.0)
-        for l in range(max(first, c.start[k]), c.start[k + 1] if c.start[k] < first + count else 0):
-            j = (l - c.start[k]) * M
-            if l < first + count:
-                for i in range(M):
-                    c.waves[(l - first) * M + i] = splat(c.right[j + i])
-            gamma = (c.cosh - 1) + sinh * c.s[l]
-            m = max(c.start[k] - first, 0)
-            cross_slice(c, l - c.start[k], gamma, c.waves + m * M, min(l + 1 - first, count) - m, NULL)
+    cdef int M = c.M, row = BLOCKS * M, i, j, k
+    cdef vec volume = splat(1.0)
+    cdef const vec* segment = c.segment + spin * c.S * 2 * M * M
+    cdef vec* upper
+    cdef vec* lower = factor(c, 0, 1, OWN)
+    for i in range(M):
+        memcpy(lower + i * row + START * M, segment + i * 2 * M, 2 * M * sizeof(vec))
+        for j in range(M):
+            lower[i * row + JUMP * M + j] = -segment[i * 2 * M + j]
+    for k in range(1, c.S):
+        segment += 2 * M * M
+        upper = factor(c, k, 0, OWN)
+        stack(lower + START * M, row, segment, upper, row, M)
+        lower = factor(c, k, 1, OWN)
+        set_identity(upper + CARRIED * M, row, M)
         for i in range(M):
-            for m in range(count):
-                a[(M + i) * W + 3 * M + m] = -c.shrink[2 * M * k + i] * c.waves[m * M + i]
-        if k == 0:
-            for i in range(M):
-                memcpy(a + (M + i) * W + M, segment + i * 2 * M, 2 * M * sizeof(vec))
-        else:
-            stack(previous + M * W + M, W, segment + k * 2 * M * M, a, W, M)
-            for i in range(M):
-                memcpy(a + i * W + 3 * M, previous + (M + i) * W + 3 * M, count * sizeof(vec))
-            eliminate(a, 2 * M, W, M, &volume)
-        previous = a
-    a = previous + M * W
+            for j in range(M):
+                upper[i * row + JUMP * M + j] = splat(0.0)
+                lower[i * row + CARRIED * M + j] = splat(0.0)
+                lower[i * row + JUMP * M + j] = -segment[i * 2 * M + j]
+        eliminate(upper, 2 * M, row, M, &volume)
+        back_substitute(upper, row, upper + START * M, row, row - M, M)
+        for i in range(M):
+            for j in range(M):
+                upper[i * row + START * M + j] = -upper[i * row + START * M + j]
+                if k == c.S - 1:
+                    upper[i * row + END * M + j] = -upper[i * row + END * M + j]
+
+    cdef vec* closing = c.prefix  # free between sweeps
     for i in range(M):
         for j in range(M):
-            a[i * W + j] = a[i * W + M + j] + a[i * W + 2 * M + j]
-    eliminate(a, M, W, M, &volume)
-    back_substitute(a, W, a + 3 * M, W, count, M)
+            closing[i * 2 * M + j] = lower[i * row + START * M + j] + lower[i * row + END * M + j]
+    set_identity(closing + M, 2 * M, M)
+    eliminate(closing, M, 2 * M, M, &volume)
+    back_substitute(closing, 2 * M, closing + M, 2 * M, M, M)
     for i in range(M):
-        memcpy(c.boundary + i * ORIGINS, a + i * W + 3 * M, count * sizeof(vec))
+        memcpy(factor(c, 0, 0, CARRIED) + i * row, closing + i * 2 * M + M, M * sizeof(vec))
+
+
+cdef inline void add_block(const Chains* c, vec* out, vec* block, vec* x, int columns) noexcept nogil:
+    """out += block x, for a block of `factors` and two matrices of `boundary`."""
+    add_product(out, SOURCES * c.M, strided(block, BLOCKS * c.M, 1), x, SOURCES * c.M, c.M, columns, c.M)
+
+
+cdef void solve_boundaries(Chains* c, int first, int count) noexcept nogil:
+    """Put X_ab into `boundary`, for all a, and side by side for `count` segments b from `first`."""
+    cdef int M = c.M, S = c.S, row = SOURCES * M, size = M * row, columns = count * M, i, k
+    cdef vec* x = c.boundary
+    cdef vec* carried = x + S * size
+    cdef vec* onward = carried + size
+    fill(x, (S + 1) * size, 0.0)
+    for k in range(first, S):
+        fill(onward, size, 0.0)
+        if k > first:
+            add_block(c, x + k * size, factor(c, k, 0, CARRIED), carried, columns)
+            add_block(c, onward, factor(c, k, 1, CARRIED), carried, columns)
+        if k < first + count:
+            for i in range(M):
+                memcpy(onward + i * row + (k - first) * M, factor(c, k, 1, JUMP) + i * BLOCKS * M, M * sizeof(vec))
+                if k > 0:
+                    memcpy(x + k * size + i * row + (k - first) * M, factor(c, k, 0, JUMP) + i * BLOCKS * M,
+                           M * sizeof(vec))
+        carried, onward = onward, carried
+    add_block(c, x, factor(c, 0, 0, CARRIED), carried, columns)
     for k in range(S - 1, 0, -1):
-        a = c.factors + k * 2 * M * W
-        x = c.boundary + k * M * ORIGINS
-        after = c.boundary + (k + 1) % S * M * ORIGINS
-        sign = -1.0 if k + 1 == S else 1.0
-        for i in range(M):
-            for m in range(count):
-                known = a[i * W + 3 * M + m]
-                later = splat(0.0)
-                for j in range(M):
-                    known -= a[i * W + M + j] * c.boundary[j * ORIGINS + m]
-                    later += a[i * W + 2 * M + j] * after[j * ORIGINS + m]
-                x[i * ORIGINS + m] = known + sign * later
-        back_substitute(a, W, x, ORIGINS, count, M)
+        add_block(c, x + k * size, factor(c, k, 0, START), x, columns)
+        add_block(c, x + k * size, factor(c, k, 0, END), x + (k + 1) % S * size, columns)
+
+
+cdef inline void correlate_tile(vec* by_lag, const vec* probes, int rows, const vec* waves, int row, int columns,
+                                int M) noexcept nogil:
+    cdef vec sums[TILE_ROWS][TILE_COLUMNS]
+    cdef vec left[TILE_ROWS]
+    cdef vec right, total
+    cdef int i, j, k
+    for i in range(rows):
+        for j in range(columns):
+            sums[i][j] = splat(0.0)
+    for k in range(M):
+        for i in range(rows):
+            left[i] = in_register(probes[i * M + k])
+        for j in range(columns):
+            right = in_register(waves[j])
+            for i in range(rows):
+                sums[i][j] += left[i] * right
+        waves += row
+    for k in range(1 - rows, columns):
+        total = by_lag[k]
+        for i in range(rows):
+            if 0 <= i + k < columns:
+                total += sums[i][i + k]
+        by_lag[k] = total
+
+
+cdef inline void correlate_strip(vec* by_lag, const vec* probes, int rows, const vec* waves, int row, int columns,
+                                 int M) noexcept nogil:
+    cdef int j
+    for j from 0 <= j < columns by TILE_COLUMNS:
+        correlate_tile(by_lag + j, probes, rows, waves + j, row, TILE_COLUMNS, M)
+
+
+cdef void correlate(vec* by_lag, const vec* probes, int rows, const vec* waves, int row, int columns,
+                    int M) noexcept nogil:
+    """by_lag[m - l] += probes[l] . waves[:, m]. The waves must be zero from `columns` to the end of its tile."""
+    cdef int l, whole = rows - rows % TILE_ROWS
+    for l from 0 <= l < whole by TILE_ROWS:
+        correlate_strip(by_lag - l, probes + l * M, TILE_ROWS, waves, row, columns, M)
+    if rows - whole == 2:
+        correlate_strip(by_lag - whole, probes + whole * M, 2, waves, row, columns, M)
+    elif rows - whole == 1:
+        correlate_strip(by_lag - whole, probes + whole * M, 1, waves, row, columns, M)
+
+
+cdef void add_direct_part(const Chains* c, int k, vec* by_lag) noexcept nogil:
+    """by_lag[m - l] += lambda_l . sigma_m, for l >= m in segment k."""
+    cdef int M = c.M, length = c.start[k + 1] - c.start[k], padded = c.padded, top, rows, tiled, l, m
+    cdef const vec* probes = c.probes + c.start[k] * M
+    cdef const vec* sources = c.sources + k * M * padded
+    for top from 0 <= top < length by TILE_ROWS:
+        rows, tiled = min(<int> TILE_ROWS, length - top), top + 1 - (top + 1) % TILE_COLUMNS
+        correlate(by_lag - top, probes + top * M, rows, sources, padded, tiled, M)
+        for l in range(top, top + rows):
+            for m in range(tiled, l + 1):
+                correlate_tile(by_lag + m - l, probes + l * M, 1, sources + m, padded, 1, M)
+
+
+cdef void add_arrivals(Chains* c, int a, int first, int count, vec* by_lag, vec* diagonal) noexcept nogil:
+    """by_lag[m - l] += lambda_l . X_ab sigma_m, for l in segment a and m in `count` segments from `first`."""
+    cdef int M = c.M, padded = c.padded, row = SOURCES * padded, origin = c.start[first], b, l
+    cdef int width = c.start[first + count] - origin
+    cdef vec* x = c.boundary + a * SOURCES * M * M
+    for l in range(M):
+        fill(c.waves + l * row, count * padded, 0.0)
+    for b in range(first, first + count):
+        add_product(c.waves + c.start[b] - origin, row, strided(x + (b - first) * M, SOURCES * M, 1),
+                    c.sources + b * M * padded, padded, M, padded, M)
+    correlate(by_lag + origin - c.start[a], c.probes + c.start[a] * M, c.start[a + 1] - c.start[a], c.waves, row,
+              width, M)
+    if first <= a < first + count:
+        for l in range(c.start[a], c.start[a + 1]):
+            diagonal[l] = splat(1.0)  # the direct part, which is l . r
+            correlate_tile(diagonal + l, c.probes + l * M, 1, c.waves + l - origin, row, 1, M)
 
 
 cdef void measure_green(Chains* c) noexcept nogil:
     """Add g(l, m), averaged over spins and origins m, and keep its diagonal."""
-    cdef int L = c.L, M = c.M, first, count, spin, i, j, k, l, m
-    cdef vec* by_lag = c.work  # (2L) sum of g(l, m) at index L + m - l
-    cdef vec* waves = c.waves
-    cdef vec gamma, amplitude
-    for l in range(2 * L):
-        by_lag[l] = splat(0.0)
+    cdef int L = c.L, first, count, spin, k, l
+    cdef vec* by_lag = c.work + L  # the sum of g(l, m) at index m - l
+    fill(c.work, 2 * L + TILE_COLUMNS, 0.0)
     for spin in range(2):
-        first = 0
-        while first < L:
-            count = min(<int> ORIGINS, L - first)
-            solve_boundaries(c, spin, first, count)
+        factorise(c, spin)
+        for k in range(c.S):
+            trace_segment(c, spin, k)
+            add_direct_part(c, k, by_lag)
+        for first from 0 <= first < c.S by SOURCES:
+            count = min(<int> SOURCES, c.S - first)
+            solve_boundaries(c, first, count)
             for k in range(c.S):
-                for m in range(count):
-                    for i in range(M):
-                        waves[m * M + i] = c.boundary[(k * M + i) * ORIGINS + m]
-                for l in range(c.start[k], c.start[k + 1]):
-                    j = (l - c.start[k]) * M
-                    if first <= l < first + count:
-                        amplitude = splat(0.0)
-                        for i in range(M):
-                            waves[(l - first) * M + i] += c.right[j + i]
-                            amplitude += c.left[j + i] * waves[(l - first) * M + i]
-                        c.diagonal[spin * L + l] = amplitude
-                    gamma = (c.cosh - 1) + c.sinh * (1 - 2 * spin) * c.s[l]
-                    cross_slice(c, l - c.start[k], gamma, waves, count, by_lag + L + first - l)
-            first += count
-    c.total[0] += by_lag[L] * (0.5 / L)
+                add_arrivals(c, k, first, count, by_lag, c.diagonal + spin * L)
+    c.total[0] += by_lag[0] * (0.5 / L)
     for l in range(1, L):
-        c.total[l] += (by_lag[L - l] - by_lag[2 * L - l]) * (0.5 / L)
+        c.total[l] += (by_lag[-l] - by_lag[L - l]) * (0.5 / L)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._kernels.bath import nearest_minimum
 from ..matsubara import Grid, graded_energies
 from .anderson import Poles
-from .least_squares import levenberg_marquardt, nonnegative_fit
+from .least_squares import nonnegative_fit
 
 INSIDE_WINDOW = 0.9999  # of its radius; at the very edge an energy has no slope, and could never leave
 # The fixed poles from which a first bath is made: graded about the Fermi level, and even across the window.
@@ -60,31 +61,14 @@ class BathFitter:
 
     def tangent(self, parameters: np.ndarray) -> np.ndarray:
         """Return the derivatives of the weighted hybridisation with respect to the parameters."""
-        bath = self.bath(parameters)
-        return self._tangent(parameters, bath, self._kernel(bath))
-
-    def _kernel(self, bath: Poles) -> np.ndarray:
-        return 1 / (self.iw[:, None] - bath.energies)
-
-    def _tangent(self, parameters: np.ndarray, bath: Poles, kernel: np.ndarray) -> np.ndarray:
-        angles, couplings = _halves(parameters)
+        (angles, couplings), bath = _halves(parameters), self.bath(parameters)
+        kernel = 1 / (self.iw[:, None] - bath.energies)
         shift = kernel * kernel * (bath.weights * self.radius * np.cos(angles))
         return split(self.metric[:, None] * np.concatenate([shift, kernel * (2 * couplings)], axis=1))
 
     def refine(self, target: np.ndarray, start: Poles) -> Poles:
-        # The slopes are always asked for where the residual was found last, and they share most of its work.
-        bath, kernel = start, self._kernel(start)
-
-        def residual(parameters: np.ndarray) -> np.ndarray:
-            nonlocal bath, kernel
-            bath = self.bath(parameters)
-            kernel = self._kernel(bath)
-            return split(self.metric * (kernel @ bath.weights - target))
-
-        def slopes(parameters: np.ndarray) -> np.ndarray:
-            return self._tangent(parameters, bath, kernel)
-
-        return self.bath(levenberg_marquardt(residual, slopes, self.parameters(start)))
+        omega, target = self.iw.imag.copy(), np.ascontiguousarray(target)
+        return self.bath(nearest_minimum(omega, self.metric, target, self.centre, self.radius, self.parameters(start)))
 
     def fit(self, target: np.ndarray, sites: int, previous: Poles | None = None) -> Poles:
         """Fit from the spectrum of the target and from a previous bath, and return the better fit."""

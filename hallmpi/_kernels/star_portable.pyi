@@ -1,0 +1,17 @@
+from typing import Any
+
+import numpy as np
+
+COLUMNS: int
+
+def chebyshev(up: Any, down: Any, diagonal: np.ndarray, vectors: np.ndarray, radius: float, degree: int) -> np.ndarray: ...
+def resolvent(
+    up: Any,
+    down: Any,
+    diagonal: np.ndarray,
+    vectors: np.ndarray,
+    energies: np.ndarray,
+    omega: np.ndarray,
+    tolerance: float,
+    most_steps: int,
+) -> np.ndarray | None: ...
