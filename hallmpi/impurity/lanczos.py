@@ -18,8 +18,8 @@ from .anderson import Impurity, Solution
 from .sectors import OneSpin, Sector
 from .thermal_states import NEGLECTED, Counts, thermal_states
 
-TOLERANCE = 1e-9  # of each state's part in G(i pi T); higher frequencies converge sooner
-ACCURACY = 10 * NEGLECTED  # of G(tau)
+TOLERANCE = NEGLECTED / 10  # of each state's part in G(i pi T); higher frequencies converge sooner
+ACCURACY = 10 * NEGLECTED  # of G(tau), and of the observables
 
 
 class _Excitations(NamedTuple):

@@ -25,12 +25,13 @@ GLOBAL_MOVES_ABOVE = 6  # U / T beyond which single flips are slow to cross betw
 # The rhythm of a block of sweeps.
 BLOCK_SECONDS = 2.0  # a job can stop only between blocks
 ANY_BLOCK = 2**30  # sweeps, for a block that has no limit
-SHORTEST_INTERVAL = 2  # sweeps between measurements; successive sweeps say nearly the same
+SHORTEST_INTERVAL = 2  # sweeps between measurements; after so many, what the control variates leave is nearly new
 DENSE_INTERVAL_DIVISOR = 32  # the dense kernel measures every L / 32 sweeps
 DENSE_CYCLES = 16  # measurements per block, whose one rebuild costs about five sweeps
 LINEAR_BLOCK = 4  # sweeps that are worth loading the chains into the vector lanes for
 
-# Nanoseconds per sweep of one chain, with its share of the measurements, for L slices and M poles.
+# Nanoseconds per sweep of one chain, for L slices and M poles. They choose the kernel and the rhythm of a stint that a
+# checkpoint may have cut, so they must stay as they are.
 DENSE_UPDATES = 0.04  # times L^3, in dgemm
 DENSE_ROWS = 2.0  # times L^2, outside it
 DENSE_PROPOSALS = 300.0  # times L
@@ -39,6 +40,10 @@ LINEAR_UPDATES = 0.85  # times L M^2
 LINEAR_JOIN = 4.0  # times M^3, for each segment
 LINEAR_FIRST_JOIN_SAVING = 2.8  # times M^3, since a lone segment is joined to nothing
 LINEAR_OVERHEAD = 150
+# And per measurement of the linear kernel, with S segments.
+MEASURED_PAIRS = 0.1  # times L^2 M
+MEASURED_BOUNDARIES = 0.8  # times S^2 M^3
+MEASURED_SWEEPS = 0.8  # for all that grows as a sweep does
 
 
 @functools.cache
@@ -60,17 +65,28 @@ def sweep_cost(kernel: str, slices: int, poles: int, segments: int) -> float:
     return flips + joins + LINEAR_OVERHEAD
 
 
+def measured_cost(kernel: str, slices: int, poles: int, segments: int, interval: int) -> float:
+    """Model the nanoseconds of a sweep with its share of the measurements."""
+    sweep = sweep_cost(kernel, slices, poles, segments)
+    if kernel == "dense":
+        return sweep
+    pairs = MEASURED_PAIRS * slices**2 * poles + MEASURED_BOUNDARIES * segments**2 * poles**3
+    return sweep + (pairs + MEASURED_SWEEPS * sweep) / max(interval, 1)
+
+
 def _segments(impurity: Impurity, weiss: Poles, slices: int) -> int:
     """Return how often per sweep G is rebuilt, from the energy spread that stretches it."""
     spread = max(weiss.energies.max(), 0) - min(weiss.energies.min(), 0) + impurity.U / 2
     return int(min(np.ceil(impurity.beta * spread / SEGMENT_EXPONENT), slices))
 
 
-def _rhythm(kernel: str, slices: int, poles: int, longest_block: int) -> tuple[int, int]:
-    """Return the sweeps between measurements, and the measurements per block."""
-    # A linear measurement costs about L / 4M sweeps, so this gives it a third of the time.
-    worthwhile = slices // (DENSE_INTERVAL_DIVISOR if kernel == "dense" else 2 * poles)
-    interval = min(max(SHORTEST_INTERVAL, worthwhile), longest_block)
+def _rhythm(kernel: str, slices: int, poles: int, longest_block: int, often: bool) -> tuple[int, int]:
+    """Return the sweeps between measurements, and the measurements per block.
+
+    Measuring `often` gives the least error in a given time. Otherwise a given number of sweeps takes the least time.
+    """
+    sparse = slices // (DENSE_INTERVAL_DIVISOR if kernel == "dense" else 2 * poles)
+    interval = min(SHORTEST_INTERVAL if often else max(SHORTEST_INTERVAL, sparse), longest_block)
     cycles = DENSE_CYCLES if kernel == "dense" else LINEAR_BLOCK // interval
     return interval, max(1, min(cycles, longest_block // interval))
 
@@ -90,16 +106,19 @@ class Sampling:
     global_moves: bool
 
     @classmethod
-    def plan(cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = ANY_BLOCK) -> Sampling:
+    def plan(
+        cls, impurity: Impurity, slices: int, kernel: str = "auto", longest_block: int = ANY_BLOCK, often: bool = False
+    ) -> Sampling:
         beta, U = impurity.beta, impurity.U
         # The field couples to n_up - n_down, which leaves U / 2 to the level.
         weiss = dressed_level(U / 2 - impurity.mu, impurity.bath)
         poles = len(weiss.energies)
         segments = _segments(impurity, weiss, slices)
         if kernel == "auto":
-            kernel = min(KERNELS, key=lambda name: sweep_cost(name, slices, poles, segments))
+            # The dense kernel's blocks are too long for the short iterations that go with measuring often.
+            kernel = "linear" if often else min(KERNELS, key=lambda name: sweep_cost(name, slices, poles, segments))
         affordable = 1e9 * BLOCK_SECONDS / (BUNDLE * sweep_cost(kernel, slices, poles, segments))
-        interval, cycles = _rhythm(kernel, slices, poles, max(1, min(longest_block, int(affordable))))
+        interval, cycles = _rhythm(kernel, slices, poles, max(1, min(longest_block, int(affordable))), often)
         global_moves = beta * U > GLOBAL_MOVES_ABOVE
         coupling = coupling_for(beta, U, slices)
         return cls(kernel, slices, weiss, beta, coupling, segments, cycles, interval, global_moves)
@@ -110,7 +129,7 @@ class Sampling:
 
     @property
     def cost(self) -> float:
-        return sweep_cost(self.kernel, self.slices, len(self.weiss.energies), self.segments)
+        return measured_cost(self.kernel, self.slices, len(self.weiss.energies), self.segments, self.interval)
 
     @property
     def sums_per_chain(self) -> int:

@@ -11,12 +11,15 @@ from ..errors import NumericalError
 from .anderson import Impurity
 from .sectors import Sector
 
-NEGLECTED = 1e-7  # of the ground state's Boltzmann weight; also the error of a state, times its weight
+NEGLECTED = 1e-8  # of the ground state's Boltzmann weight; also the error of a state, times its weight
 WHOLE_BELOW = 4  # times the vectors of the subspace; a sector with fewer states is diagonalised as a whole
 AMPLIFICATION = 1e4  # of the lowest state by one filter; more would leave the others few digits
 FEWEST_FILTERS, MOST_FILTERS = 2, 200
 LONGEST_FILTER = 1000  # in degrees, for a subspace whose states are nearly degenerate
-SETTLED_RESIDUAL = 0.2  # of the distance to the reach of heat; a state with less is known to lie on its side of it
+# The subspace must end above the reach of heat, by this share of what it spans below, or it would converge slowly.
+HEADROOM = 0.25
+# The first state out of reach is known to be so once its residual is below this share of its distance, or below T.
+SETTLED_RESIDUAL = 0.2
 
 Counts = tuple[int, int]  # of the electrons with spin up and down
 
@@ -59,7 +62,7 @@ def _lowest_states(sector: Sector, T: float, ground: float) -> States:
         states, residuals = _rayleigh_ritz(sector, vectors)
         excitations = states.energies - min(ground, states.energies[0])
         beyond = excitations + T * np.log(NEGLECTED)
-        if beyond[-1] < 0 or (filters >= FEWEST_FILTERS and beyond[-1] < beyond[0] * -0.25):
+        if beyond[-1] < 0 or (filters >= FEWEST_FILTERS and beyond[-1] < -HEADROOM * beyond[0]):
             more = COLUMNS * (1 + len(beyond) // (2 * COLUMNS))
             vectors, filters = np.hstack([states.vectors, fresh(more)]), 0
             continue
@@ -67,7 +70,7 @@ def _lowest_states(sector: Sector, T: float, ground: float) -> States:
         # What a state lacks lies above the subspace, so it is the residual over that distance.
         errors = residuals[:first_beyond] / (beyond[-1] - beyond[:first_beyond]).clip(T)
         is_accurate = np.all(errors * np.exp(-excitations[:first_beyond] / T) < NEGLECTED)
-        is_complete = residuals[first_beyond] < SETTLED_RESIDUAL * max(beyond[first_beyond], 5 * T)
+        is_complete = residuals[first_beyond] < max(SETTLED_RESIDUAL * beyond[first_beyond], T)
         if filters >= FEWEST_FILTERS and is_accurate and is_complete:
             return states
         vectors, filters = _filtered(sector, states, T), filters + 1

@@ -39,6 +39,7 @@ class Single(NamedTuple):
 ARRAY = Single(np.array, np.array)
 FLOAT = Single(lambda value: np.array(value, np.float64), float)
 INTEGER = Single(lambda value: np.array(value, np.int64), int)
+FLAG = Single(INTEGER.to_array, bool)
 
 
 def _require_all_fields(kind: Any, named: Sequence[str]) -> None:

@@ -17,7 +17,8 @@ from .equations import EXCESS_DENSITY, MU, Equations, Evaluation
 from .linearisation import Linearisation, diagonalised, linearise, thermal_scale
 from .newton import Newton
 
-WARM_SITES, COLD_SITES, COLD = 3, 4, 0.3  # of the bath, above and below this T; a cold hybridisation has more detail
+WARM_SITES, COLD_SITES, COLD = 3, 4, 0.15  # of the bath, above and below this T; a cold hybridisation has more detail
+COLD_IN_A_GAP = 0.3  # where the guide places mu, and so has a part in the error
 
 # Plain iterations, which cannot land on an unstable solution.
 METAL_UP_TO = 1.5  # U in bandwidths, below which damping closes the gap of the atomic limit that they start from
@@ -115,7 +116,7 @@ def _descend(equations: Equations, newton: Newton, bath: Poles, here: Evaluation
 def guide(equations: Equations, fixed_mu: float | None = None, release: bool = False) -> Guide:
     """Solve at the point's density, or else at `fixed_mu`, which stays held unless we `release` it."""
     fitter = equations.fitter
-    sites = WARM_SITES if equations.point.T > COLD else COLD_SITES
+    sites = WARM_SITES if equations.point.T > (COLD if fixed_mu is None else COLD_IN_A_GAP) else COLD_SITES
     hold_mu = fixed_mu is not None and not release
     x, bath = _iterate_plainly(equations, sites, fixed_mu)
     for _ in range(MOST_LINEARISATIONS):

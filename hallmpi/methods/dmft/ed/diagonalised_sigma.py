@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....impurity import exact
 from ....impurity.anderson import Impurity
 from ....impurity.pole_fit import PoleFitter, SelfEnergy
 from ....model.result import Arrays
 from .. import error_model
 from ..equations import Equations
 from ..propagators import GreenInTime, SigmaEstimate, occupation, pole_arrays, propagators, reported_frequencies
+from .baths import accuracy, solve_impurity
 from .ladder_state import LadderState
 
 
@@ -20,7 +20,8 @@ def propagator_arrays(equations: Equations, state: LadderState, mu_error: float)
     point, grid, bath_fitter = equations.point, equations.grid, equations.fitter
     iw = reported_frequencies(equations)
     pole_fitter = PoleFitter(grid, grid.tau, equations.reach)
-    rounding = np.full(len(grid.tau), exact.ROUNDING)
+    least_error = accuracy(point, len(state.bath.energies))
+    rounding = np.full(len(grid.tau), least_error)
 
     def self_energy(impurity: Impurity, g_tau: np.ndarray) -> SelfEnergy:
         return pole_fitter.fit(impurity, g_tau, rounding, near=grid.to_frequency @ g_tau)
@@ -29,11 +30,12 @@ def propagator_arrays(equations: Equations, state: LadderState, mu_error: float)
     impurity = equations.impurity(state.mu, state.bath)
     smaller = replace(impurity, bath=bath_fitter.fit(hybridisation, len(state.bath.energies) - 1))
     sigma = self_energy(impurity, state.g_tau)
-    rough = self_energy(smaller, exact.solve(smaller, grid).g_tau)
+    rough = self_energy(smaller, solve_impurity(equations, smaller).g_tau)
 
     dynamic = sigma.poles(iw)
     change = dynamic - rough.poles(iw)
     size = error_model.diagonalised_sigma(change, dynamic, bath_fitter.misfit(state.bath, hybridisation))
+    size += least_error
     estimate = (
         SigmaEstimate.exact(impurity.mu, sigma(iw))
         .shifted(np.full(len(iw), sigma.hartree - point.U * point.n / 2))

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .... import limits
-from ....impurity import exact
 from ....model.options import OptionSet
 from ....model.point import Context
 from ....model.result import OK, PRECISION_LOST, RUNNING, Result, error_scale
@@ -20,6 +19,7 @@ from ..gap import starting_point
 from ..history import Iteration, as_arrays
 from ..lattice_error import hall_precision, lattice_error
 from ..solver import DmftOptions
+from .baths import LARGEST_WHOLE, accuracy, largest_bath, solve_impurity
 from .diagonalised_sigma import propagator_arrays
 from .ladder_state import CHECKPOINT, LadderState, Rung
 
@@ -27,9 +27,10 @@ RESOLVED_COMPRESSIBILITY = 2e-4  # the dn/dmu above which this solver finds mu b
 # Bath sites. The ladder starts one short of FEWEST_SITES, which gives that bath its error.
 FEWEST_SITES = 4
 USUAL_SITES, AGREEMENT = 5, 3e-6  # it goes on to so many, which are cheap, unless smaller baths agree this well
+BEST_GAIN = 8  # by this factor a site lowers the error at most; the large baths are not tried where that cannot do
 EXPECTED_RUNGS = 4  # for the progress
 # An iteration has settled when what its step changes is small beside the difference between two baths.
-HALL_TOLERANCE = 1e-6
+HALL_TOLERANCE, TOLERANCE_PER_MISFIT = 1e-6, 2e-3
 OTHER_TOLERANCES, STEP_TOLERANCE = 10, 30  # times that
 
 
@@ -41,10 +42,15 @@ class EdOptions(Options):
 
 
 class Ladder:
-    """Each decision depends on the state alone, so a resumed run repeats an unbroken one."""
+    """Each decision depends on the state alone, so a resumed run repeats an unbroken one.
 
-    def __init__(self, equations: Equations, coarser: Equations, context: Context, options: OptionSet) -> None:
-        self.equations, self.coarser, self.context = equations, coarser, context
+    A `thrifty` ladder ends at the first bath that meets the target.
+    """
+
+    def __init__(
+        self, equations: Equations, coarser: Equations, context: Context, options: OptionSet, thrifty: bool = False
+    ) -> None:
+        self.equations, self.coarser, self.context, self.thrifty = equations, coarser, context, thrifty
         self.options, self.fixed_sites = options[DmftOptions], options[EdOptions].bath_sites
         self.state = CHECKPOINT.unpack(context.state) if context.state else self._start()
         self.status = RUNNING
@@ -84,8 +90,7 @@ class Ladder:
 
         hall_error = Observables.of(self.errors()).hall
         relative_error = hall_error / error_scale(state.history[-1].hall)
-        wanted = min(self.options.target, AGREEMENT if sites < USUAL_SITES else np.inf)
-        if relative_error > wanted and sites < limits.BATH_SITES and not self.fixed_sites:
+        if self._wants_larger(relative_error):
             return sites + 1
 
         if relative_error <= self.options.target:
@@ -95,6 +100,16 @@ class Ladder:
         else:
             self.status = "temperature too low for the bath"
         return None
+
+    def _wants_larger(self, relative_error: float) -> bool:
+        sites, target = self._sites, self.options.target
+        if self.fixed_sites:
+            return False
+        if sites < USUAL_SITES and not self.thrifty:
+            return relative_error > min(target, AGREEMENT)
+        if sites < LARGEST_WHOLE:
+            return relative_error > target
+        return target < relative_error < target * BEST_GAIN ** (largest_bath(self.equations.point) - sites)
 
     def _iterate(self, sites: int) -> None:
         state, equations, fitter = self.state, self.equations, self.equations.fitter
@@ -106,14 +121,15 @@ class Ladder:
             state.newton = state.newton.restarted()
 
         impurity = equations.impurity(state.newton.x[MU], state.bath)
-        solution = exact.solve(impurity, equations.grid)
+        solution = solve_impurity(equations, impurity)
         evaluation = equations.evaluate(state.newton.x, impurity, solution)
         step, _ = state.newton.step(evaluation)
         state.mu, state.g_tau, state.zeta = impurity.mu, solution.g_tau, evaluation.zeta
         state.unsettled = state.newton.response @ step
 
         observables = evaluation.observables + state.unsettled
-        settled = self._has_settled(step, Observables.of(observables).hall)
+        misfit = fitter.misfit(state.bath, hybridisation)
+        settled = self._has_settled(step, Observables.of(observables).hall, misfit)
         state.history.append(
             Iteration(
                 *observables,
@@ -125,10 +141,11 @@ class Ladder:
             )
         )
         if settled:
-            state.rungs.append(Rung(*observables, bath_sites=sites, misfit=fitter.misfit(state.bath, hybridisation)))
+            state.rungs.append(Rung(*observables, bath_sites=sites, misfit=misfit))
         state.newton.move_to(state.newton.x + step)
 
-    def _has_settled(self, step: np.ndarray, hall: float) -> bool:
+    def _has_settled(self, step: np.ndarray, hall: float, misfit: float) -> bool:
+        tolerance = max(HALL_TOLERANCE, TOLERANCE_PER_MISFIT * misfit)
         energy_scale = 1 + self.equations.point.T
         tolerances = Observables(
             hall=error_scale(hall),
@@ -136,8 +153,8 @@ class Ladder:
             kinetic_energy=OTHER_TOLERANCES,
             double_occupancy=OTHER_TOLERANCES,
         )
-        is_short = np.linalg.norm(step) < STEP_TOLERANCE * HALL_TOLERANCE * energy_scale
-        return bool(is_short and np.all(np.abs(self.state.unsettled) < HALL_TOLERANCE * tolerances.vector))
+        is_short = np.linalg.norm(step) < STEP_TOLERANCE * tolerance * energy_scale
+        return bool(is_short and np.all(np.abs(self.state.unsettled) < tolerance * tolerances.vector))
 
     def errors(self) -> np.ndarray:
         """Return those of the last iteration's Observables; NaN until a smaller bath has converged."""
@@ -153,7 +170,7 @@ class Ladder:
             bath = (
                 error_model.diagonalised_bath(values - smaller[-1].vector, misfit) + error_model.STALLED_BATH * misfit
             )
-        return lattice + abs(state.unsettled) + bath
+        return lattice + abs(state.unsettled) + bath + accuracy(self.equations.point, self._sites)
 
     def worse_rungs(self) -> list[Rung]:
         """Return the smaller baths on which the present one improves. Unsettled or nearly exact, it does on all."""

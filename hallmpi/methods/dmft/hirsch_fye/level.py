@@ -25,22 +25,25 @@ from ..propagators import GreenInTime
 from .averages import Average, SigmaAverage, left_of
 from .hirsch_fye_options import HirschFyeOptions
 
-# The bath grows until its misfit is below both of these, since each site costs time.
-WARM_MISFIT, COLD = 2e-4, 0.3  # below this T, the misfit may grow as 1 / T
-BATH_SHARE = 0.2  # of the target
+# The bath grows until its misfit is below a share of the target and one of the next two, since each site costs time.
+BATH_SHARE = 0.2
+LARGEST_MISFIT = 3e-3  # which leaves Sigma a fraction of the noise of the shortest run
+WARM_MISFIT, COLD = 2e-4, 0.3  # for fixed sweeps, which may be many; below this T, the misfit may grow as 1 / T
 WORTHWHILE = 2  # by this factor a further site must lower the misfit
 # The warm-up of an iteration.
 WARM_UP_TIMES, LONGEST_WARM_UP = 3, 2000  # in autocorrelation times, and in sweeps
 FIRST_AUTOCORRELATION, U_BY_T_PER_SWEEP = 4, 8  # before it is measured, the time is guessed as 4 + (U / T) / 8
+FORGOTTEN, FORGETTING_ITERATIONS = 2.5, 5  # standard errors between the two starts; after so many, a longer wait is vain
 # Its shortest length, when the sweeps are ours to choose.
-FEWEST_MEASUREMENTS = 10  # per chain, so that its mean is about Gaussian
-FEWEST_WARM_UPS = 2  # so that most of the time goes to measuring
+USUAL_MEASUREMENTS, FEWEST_MEASUREMENTS = 10, 2  # per chain; fewer than usual where they would outlast the next
+LEADER_SECONDS = 0.01  # that the leader needs for an iteration anyway
 FEWEST_FIXED_BLOCKS = 2  # with fixed sweeps, blocks are kept short, since the sweeps are rounded up to whole ones
 # An iteration has settled when its step is no longer than the noise of its two ends explains. After that, only a
 # step beyond the linear regime starts the average anew: dropping outliers would bias it.
 SETTLED_NOISES = 4
 FIRST_SLACK, LINEAR_REGIME = 1e-4, 1e-2
-SEGMENTS_PER_EXTRA = 3  # after a drift there are a third more segments, and at least one
+DRIFT_MARGIN = 3  # a drift within this factor of its limit would pass it in a longer iteration, which would be lost
+SEGMENTS_PER_EXTRA = 3  # so there are then a third more segments, and at least one
 
 
 class Move(NamedTuple):
@@ -50,6 +53,11 @@ class Move(NamedTuple):
     sweeps: int
     step: np.ndarray
     noise: np.ndarray
+
+
+def _fewest_blocks(sampling: Sampling, chains: int) -> int:
+    affordable = 1e9 * LEADER_SECONDS / (chains * sampling.interval * sampling.cost)
+    return int(np.ceil(np.clip(int(affordable), FEWEST_MEASUREMENTS, USUAL_MEASUREMENTS) / sampling.cycles))
 
 
 @dataclass
@@ -64,6 +72,7 @@ class Level:
     history: list[Iteration] = field(default_factory=list)
     longest_block: int = ANY_BLOCK
     extra_segments: int = 0
+    measures_often: bool = False
     misfit: float = 0.0
     # Of the last iteration.
     sampled_mu: float = 0.0
@@ -81,6 +90,7 @@ class Level:
         level = cls(slices, newton.restarted(), bath, sigma, stint, Average.empty(newton.x, options.chains))
         if options.sweeps:
             level.longest_block = max(1, options.sweeps // options.chains // FEWEST_FIXED_BLOCKS)
+        level.measures_often = not options.sweeps
         return level
 
     def finer(self, equations: Equations) -> Level:
@@ -92,14 +102,15 @@ class Level:
 
     def sampling(self, equations: Equations) -> Sampling:
         kernel = equations.point.options[HirschFyeOptions].kernel
-        plan = Sampling.plan(self.impurity(equations), self.slices, kernel, self.longest_block)
+        plan = Sampling.plan(self.impurity(equations), self.slices, kernel, self.longest_block, self.measures_often)
         return replace(plan, segments=min(plan.segments + self.extra_segments, self.slices))
 
     def _misfit_tolerance(self, equations: Equations) -> float:
         point = equations.point
-        hall = Observables.of(self.average.observables).hall
-        allowed_error = BATH_SHARE * point.options[HirschFyeOptions].target * error_scale(hall)
-        return min(WARM_MISFIT * max(1, COLD / point.T), allowed_error / error_model.SAMPLED_BATH_HALL)
+        options, hall = point.options[HirschFyeOptions], Observables.of(self.average.observables).hall
+        allowed_error = BATH_SHARE * options.target * error_scale(hall)
+        largest = WARM_MISFIT * max(1, COLD / point.T) if options.sweeps else LARGEST_MISFIT
+        return min(largest, allowed_error / error_model.SAMPLED_BATH_HALL)
 
     def fit_bath(self, equations: Equations) -> None:
         """Fit the hybridisation, adding bath sites while they help and the misfit matters."""
@@ -116,7 +127,16 @@ class Level:
 
     def _warm_up_sweeps(self, equations: Equations) -> float:
         guess = FIRST_AUTOCORRELATION + equations.point.U / equations.point.T / U_BY_T_PER_SWEEP
-        return min(WARM_UP_TIMES * (self.diagnostics.autocorrelation if self.history else guess), LONGEST_WARM_UP)
+        if self.measures_often and not self.history:
+            return min(guess, LONGEST_WARM_UP)  # where that is too short, the two starts show it
+        time = self.diagnostics.autocorrelation if self.history and not self._remembers_start else guess
+        return min(WARM_UP_TIMES * time, LONGEST_WARM_UP)
+
+    @property
+    def _remembers_start(self) -> bool:
+        """Whether the ordered and the random chains differed in an early iteration, before any has been kept."""
+        is_early = not self.average.count and len(self.history) < FORGETTING_ITERATIONS
+        return is_early and self.diagnostics.disagreement > FORGOTTEN
 
     def schedule(self, equations: Equations, sweeps: float) -> int:
         """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
@@ -124,7 +144,7 @@ class Level:
         warm_up = int(np.ceil(self._warm_up_sweeps(equations) / sampling.block))
         blocks = int(np.ceil(sweeps / options.chains / sampling.block))
         if not options.sweeps:
-            blocks = max(blocks, int(np.ceil(FEWEST_MEASUREMENTS / sampling.cycles)), FEWEST_WARM_UPS * warm_up)
+            blocks = max(blocks, _fewest_blocks(sampling, options.chains))
         self.stint = Stint.fresh(self.stint.chains, warm_up, blocks, sampling.sums_per_chain)
         return (warm_up + blocks) * sampling.block * options.chains
 
@@ -137,9 +157,9 @@ class Level:
         estimate = self._fixed_point(equations, sampling, move)
 
         has_drifted = not self.diagnostics.drift < DRIFT_LIMIT
-        if has_drifted:
+        if not self.diagnostics.drift < DRIFT_LIMIT / DRIFT_MARGIN:
             self.extra_segments += max(1, sampling.segments // SEGMENTS_PER_EXTRA)
-        self._average(estimate, is_usable=not has_drifted and self._has_settled(move, estimate))
+        self._average(estimate, is_usable=not (has_drifted or self._remembers_start) and self._has_settled(move, estimate))
         self._average_sigma(equations, move, sigma_response)
         self._record(equations, iteration, move, estimate)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ....impurity.anderson import POLES
 from ....impurity.estimator import Diagnostics
 from ....impurity.pole_fit import SelfEnergy
-from ....model.schema import ARRAY, FLOAT, INTEGER, ListOf, Part, Record, Single, row
+from ....model.schema import ARRAY, FLAG, FLOAT, INTEGER, ListOf, Part, Record, Single, row
 from ....monte_carlo.stint import STINT
 from ..error_model import Held
 from ..gap import HELD
@@ -66,6 +66,7 @@ LEVEL = Record(
     Part("diagnostics", "diagnostics", DIAGNOSTICS),
     Part("history", "history", HISTORY),
     Part("sigma_average", "sigma_average", SIGMA_AVERAGE, optional=True),  # format 1 lacks it
+    Part("measures_often", "measures_often", FLAG, optional=True),  # and goes on in the rhythm that it had
 )
 CHECKPOINT = Record(
     SampledState,
