@@ -27,7 +27,9 @@ kernels = [*map(kernel, ("cpu", "zone", "green", "lines", "dense", "bath"))]
 vector_units: dict[str, tuple[int, tuple[str, ...]]] = {"portable": (2, ())}
 if platform.machine().lower() in ("x86_64", "amd64"):
     vector_units |= {"avx2": (4, ("-mavx2", "-mfma")), "avx512": (8, ("-mavx512f", "-mavx512dq", "-mfma"))}
-kernels += [kernel(f"{name}_{unit}", *build) for name in ("linear", "cluster", "star") for unit, build in vector_units.items()]
+kernels += [
+    kernel(f"{name}_{unit}", *build) for name in ("linear", "cluster", "star") for unit, build in vector_units.items()
+]
 
 setup(
     packages=[*find_packages(include=["hallmpi*"]), "hallmpi.inputs", "hallmpi.inputs.paper"],

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hallmpi import limits
 from hallmpi.machine.mpi import Team
 from hallmpi.methods.dmft import error_model
 from hallmpi.methods.dmft.equations import equations_for
@@ -28,7 +27,7 @@ from .cases import (
 )
 
 REGION, POINTS = Region(U=(2, 16), n=(0.4, 0.7, 0.85, 1.15, 1.3, 1.54), T=(0.1, 1)), 24
-SMALL_BATHS, REFERENCE_SITES = (2, 3, 4, 5), limits.BATH_SITES
+SMALL_BATHS, REFERENCE_SITES = (2, 3, 4, 5), 6
 FIRST = slice(FREQUENCIES)
 
 

@@ -13,7 +13,7 @@ from hallmpi.impurity.bath_fit import split
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
 from hallmpi.methods import driver
-from hallmpi.methods.dmft.ed.ladder import EdOptions
+from hallmpi.methods.dmft.ed.ed_options import EdOptions
 from hallmpi.methods.dmft.equations import MU, Equations, Evaluation
 from hallmpi.methods.dmft.newton import Newton
 from hallmpi.methods.dmft.solver import DmftOptions

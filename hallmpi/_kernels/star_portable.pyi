@@ -4,7 +4,9 @@ import numpy as np
 
 COLUMNS: int
 
-def chebyshev(up: Any, down: Any, diagonal: np.ndarray, vectors: np.ndarray, radius: float, degree: int) -> np.ndarray: ...
+def chebyshev(
+    up: Any, down: Any, diagonal: np.ndarray, vectors: np.ndarray, radius: float, degree: int
+) -> np.ndarray: ...
 def resolvent(
     up: Any,
     down: Any,

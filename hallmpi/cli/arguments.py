@@ -17,7 +17,7 @@ commands (each has its own --help):
   run INPUT.toml            the same as without `run`
   show FILE.h5              a table for people
   export FILE.h5 [--omega]  CSV on standard output
-  plot FILE.h5 [-o DIR]     PNG and PDF figures
+  plot FILE.h5 [-o DIR]     PNG and PDF figures; --points adds those of each point
   fit DATA INPUT.toml       fit t to a measured R_H(T); --dmft adds DMFT at dc
   examples [DIR]            copy the example inputs
   doctor                    check MPI, HDF5, BLAS and the kernels
@@ -73,6 +73,8 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument("file", type=Path, metavar="FILE.h5")
     if command == "export":
         parser.add_argument("--omega", action="store_true", help="one row for each point and probe frequency")
+    if command == "plot":
+        parser.add_argument("--points", action="store_true", help="draw the diagnostics of points that are ok too")
     if command == "launch":
         parser.add_argument("arguments", nargs="+", metavar="ARGUMENTS")
     if command == "examples":

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..config import Job
 from ..errors import InputError
+from ..machine.speed import slowness
 from ..methods import driver
 from ..runner.output_file import stored_run
 from ..runner.plan import duration, tasks_for, team_sizes
@@ -17,6 +18,7 @@ from ..runner.resume import reconcile
 from ..text import digits_for, printable
 
 BASE_BYTES, BYTES_PER_POINT = 130e6, 3e3
+START_SECONDS, SECONDS_PER_POINT = 1.3, 2e-4  # the imports, and the output
 
 
 def _values(axis: str, values: Sequence[float]) -> str:
@@ -41,13 +43,15 @@ def describe(job: Job, output: Path, fresh: bool, ranks: int) -> str:
             f"  T        {_values('T', scan.T)}{unit}",
         ]
     costs = [task.cost for task in tasks_for(todo)]
+    seconds = slowness() * (START_SECONDS + SECONDS_PER_POINT * len(todo) + duration(costs, team_sizes(costs, ranks)))
     memory = BASE_BYTES + BYTES_PER_POINT * len(run.entries) + max((cost.memory for cost in costs), default=0)
     k_bytes = 8 * len(job.output.k_resolved) * sum(math.prod(job.output.k_shape(e.settings.band)) for e in run.entries)
     lines += [f"note: {printable(note)}" for note in (*job.notes, *run.notes)]
+    lines += [f"note: {note}" for note in driver.notes(entry.point for entry in todo)]
     lines += [f"warning: {warning}" for warning in driver.warnings(entry.point for entry in todo)]
     lines += [
         f"The input is valid: {sum(scan.size for scan in job.scans)} points, {len(todo)} of them left to compute.",
-        f"Rough estimate: time {clock(1 + duration(costs, team_sizes(costs, ranks)))} on {ranks} rank(s), "
+        f"Rough estimate: time {clock(seconds)} on {ranks} rank(s), "
         f"memory {memory / 1e6:.0f} MB per rank"
         + f", {k_bytes / 1e6:.3g} MB of k-resolved output" * bool(k_bytes)
         + ".",

@@ -140,11 +140,15 @@ def export(arguments: Namespace) -> None:
 
 
 def plot(arguments: Namespace) -> None:
+    from ..model.result import OK
     from ..report.plots import draw_run
+    from ..report.point_plots import has_point_figure
 
     run = _read(arguments.file)
-    paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"))
+    paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"), arguments.points)
     print(*paths, sep="\n")
+    if not arguments.points and any(has_point_figure(entry) and entry.result.status == OK for entry in run.entries):
+        Progress().say("note: --points also draws the diagnostics of the points that are ok")
     if all(math.isnan(entry.result.hall) for entry in run.entries):
         print("No point has a result yet, so there is nothing to draw but the band.")
 

@@ -63,8 +63,8 @@ def solve(impurity: Impurity, grid: Grid) -> Solution:
 
     giw = np.zeros(len(grid.iw), complex)
     for target, parts in excitations.items():
-        vectors, energies, charge = map(np.hstack, zip(*parts, strict=True))
+        vectors, energies, charges = map(np.hstack, zip(*parts, strict=True))
         order = np.argsort(energies, kind="stable")  # light states converge sooner, and so go together
         values = Sector(impurity, *target).resolvent(vectors[:, order], energies[order], grid.iw.imag.copy(), TOLERANCE)
-        giw += (values.real @ charge[order] + 1j * values.imag.sum(axis=1)) / partition
+        giw += (values.real @ charges[order] + 1j * values.imag.sum(axis=1)) / partition
     return Solution.without_noise((grid.to_time(grid.tau) @ giw).real, ACCURACY, giw, float(pairs / partition))

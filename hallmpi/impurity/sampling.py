@@ -41,7 +41,7 @@ LINEAR_JOIN = 4.0  # times M^3, for each segment
 LINEAR_FIRST_JOIN_SAVING = 2.8  # times M^3, since a lone segment is joined to nothing
 LINEAR_OVERHEAD = 150
 # And per measurement of the linear kernel, with S segments.
-MEASURED_PAIRS = 0.1  # times L^2 M
+MEASURED_PAIRS = 0.15  # times L^2 M
 MEASURED_BOUNDARIES = 0.8  # times S^2 M^3
 MEASURED_SWEEPS = 0.8  # for all that grows as a sweep does
 

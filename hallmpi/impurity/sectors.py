@@ -105,7 +105,9 @@ class Sector:
 
         def of_block(first: int) -> np.ndarray:
             block = _padded(vectors, first), _padded(energies, first)
-            values = kernels().resolvent(self.up, self.down, self.diagonal, *block, omega, tolerance, MOST_LANCZOS_STEPS)
+            values = kernels().resolvent(
+                self.up, self.down, self.diagonal, *block, omega, tolerance, MOST_LANCZOS_STEPS
+            )
             if values is None:
                 raise NumericalError("Lanczos's recursion did not converge")
             return values

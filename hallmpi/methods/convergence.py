@@ -24,6 +24,7 @@ SLIGHTLY_LOWER, MUCH_LOWER = 0.75, 0.5
 LOWERED_SAFETY = 2  # times that change is its error, since the setting may converge slowly
 # The search for a root widens its step until the sign changes; so many widenings span any double's useful range.
 WIDENING, MOST_WIDENINGS, MOST_BRENT_STEPS = 3, 60, 300
+MOST_SECANTS = 8
 
 
 def find_root(function: Callable[[float], float], guess: float, step: float, accuracy: float) -> float:
@@ -45,6 +46,20 @@ def find_root(function: Callable[[float], float], guess: float, step: float, acc
             return float(brentq(value, guess, guess + step, xtol=accuracy, maxiter=MOST_BRENT_STEPS))
         guess, step = guess + step, WIDENING * step
     raise NumericalError("no chemical potential gives this density")
+
+
+def follow_root(function: Callable[[float], float], guess: float, slope: float, accuracy: float) -> float:
+    """The same by secants, in half as many calls if `guess` is near. `slope` need only have the right size."""
+    x, value = guess, function(guess)
+    for _ in range(MOST_SECANTS):
+        step = -value / slope
+        if abs(step) < accuracy:
+            return x
+        x, before, value = x + step, value, function(x + step)
+        if not abs(value) < abs(before):
+            break
+        slope = (value - before) / step
+    return find_root(function, x, abs(step), accuracy)
 
 
 def coarsened(overrides: Numerics, level: Numerics, factor: float) -> Numerics:

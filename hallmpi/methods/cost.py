@@ -1,4 +1,7 @@
-"""Rough models of time and memory, for sharing out the points and for `--check`. No result depends on them."""
+"""Rough models of time and memory, for sharing out the points, for `--check`, and for the order of `auto`'s solvers.
+
+The seconds are those of the machine in machine/speed.py.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ SECONDS_PER_K, SECONDS_PER_K_AND_REACH = 3e-8, 3e-10
 ZONE_BYTES, ZONE_BYTES_PER_ROW = 1e7, 3e3
 # The integrals of transport, whose frequencies the ranks share.
 TRANSPORT_SETUP_SECONDS, SPECTRUM_SECONDS, PROBE_SECONDS, SPECTRUM_PARTS, TRANSPORT_BYTES = 0.1, 0.5, 0.03, 16, 5e7
+TIGHTEST_TARGET = 1e-12  # that a model counts with, which keeps its sweeps finite
 
 
 class Cost(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from ..machine.mpi import Team
 from ..model.columns import NUMBERS
 from ..model.point import Context, Point
-from ..model.result import OK, Result
+from ..model.result import OK, Result, failure
 from ..model.units import Unit
 from . import named
 from .cost import Cost
@@ -61,6 +62,14 @@ def warnings(points: Iterable[Point]) -> list[str]:
     return list(dict.fromkeys(f"{point.method}: {text}" for point in points if (text := warning(point))))
 
 
+def notes(points: Iterable[Point]) -> list[str]:
+    """Return what the methods advise about their points as a whole."""
+    by_method = defaultdict(list)
+    for point in points:
+        by_method[point.method].append(point)
+    return [text for name, own in by_method.items() if (text := named(name).note(map(Point.reduced, own)))]
+
+
 def cost(point: Point) -> Cost:
     return named(point.method).cost(point.reduced())
 
@@ -80,7 +89,7 @@ def solve(point: Point, context: Context) -> Result:
         with np.errstate(all="ignore"):
             result = method.solve(reduced, replace(context, pulse=pulse))
     except (ArithmeticError, np.linalg.LinAlgError) as error:
-        return Result(status=f"failed: {error}")
+        return failure(error)
     if result.status == OK and not np.isfinite(result.hall):
         result = replace(result, status="failed: the Hall coefficient is not finite")
     return to_user.of_result(replace(result, warning="; ".join(filter(None, (warning(point), result.warning)))), method)

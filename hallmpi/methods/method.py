@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -76,9 +76,13 @@ class Method(Declarations, ABC):
         """The work that quick points of one band and a similar T have in common."""
         return zone_cost(point)
 
-    def defining_keys_for(self, options: OptionSet) -> Sequence[str]:
-        """Return the `defining_keys` of work that was done with these options."""
+    def defining_keys_for(self, options: OptionSet, solver: str) -> Sequence[str]:
+        """Return the `defining_keys` of work that was done with these options, and has this in its column `solver`."""
         return self.defining_keys
+
+    def note(self, points: Iterable[Point]) -> str:
+        """Give advice on the points that a job is about to compute."""
+        return ""
 
     def on_mesh(self, point: Point, result: Result, mesh: int, team: Team) -> dict[str, Rows]:
         """Return a function for each of `k_resolved`. This call is collective, and theirs are not."""

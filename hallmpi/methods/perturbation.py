@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..lattice.band import Band
 from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import BLOCKS
 from ..lattice.zone import MESHES, meshes_from, resolving_mesh
@@ -17,10 +18,10 @@ from ..model.point import Context, Point
 from ..model.result import Result
 from ..model.units import ENERGY, NUMBER, Unit
 from .atom import atomic_mu
-from .convergence import converge, find_root, with_rounding
+from .convergence import converge, find_root, follow_root, with_rounding
 from .cost import Cost
 from .method import UNIT_ROUNDING, KResolved, LocalMethod, Method, Rows, too_cold
-from .second_order import SecondOrder
+from .second_order import SecondOrder, grid_of, tiers_for
 
 # The ladder of meshes.
 TOLERANCE = 1e-6  # between two rungs
@@ -30,9 +31,14 @@ SIGMA_MESH_PER_ROOT = 3  # sigma_mesh is about this times sqrt(mesh), since Sigm
 # The search for mu. Each of its steps computes Sigma anew.
 MU_ACCURACY = 1e-9  # far inside the tolerance
 FIRST_STEP, REFINING_STEP = 1.0, 1e-3  # from the atom's mu, and from that of the last rung
+# On meshes above SCOUT_ABOVE each trial counts. Secants then start from a mu that a cheaper mesh has found.
+SCOUT, SCOUT_ABOVE = Numerics(mesh=192, sigma_mesh=24), 256
+STEEP_DENSITY = 6  # dn / dmu times the bandwidth, for the first secant; three times the mean, so as not to overshoot
 # The cost.
-LAST_MESH_DIGITS = 7  # that the last rung usually resolves
-SETUP_SECONDS, SECONDS_PER_K = 0.01, 6e-6
+LAST_MESH_DIGITS, USUAL_RUNGS = 5, 2  # that the last rung usually resolves, and the fewest that are climbed
+TRIALS, SETUP_SECONDS = 4, 0.004  # of mu on a rung, and the leader's time for each
+# Per trial and point of a mesh: SECONDS_PER_K, and for each frequency SECONDS_PER_TERM (1 + sigma_mesh / WIDE_CELL).
+SECONDS_PER_K, SECONDS_PER_TERM, WIDE_CELL = 3e-8, 1e-8, 100
 BASE_BYTES, BYTES_PER_ROW = 3e7, 6e4
 
 PROBES = ("n_k", "sigma_k")  # arrays of which only the largest error is kept
@@ -53,14 +59,45 @@ def _ladder(point: Point) -> list[Numerics]:
     return list(dict.fromkeys(rungs))
 
 
-def _at_density(point: Point, level: Numerics, team: Team, guess: float, step: float) -> tuple[SecondOrder, ZoneSums]:
+def _trial_seconds(point: Point, level: Numerics) -> float:
+    assert level.mesh and level.sigma_mesh and isinstance(point.band, Band)
+    per_term = SECONDS_PER_TERM * (1 + level.sigma_mesh / WIDE_CELL)
+    tiers = tiers_for(point.band, grid_of(point, atomic_mu(0, point.n, point.T)), level.mesh, level.sigma_mesh)
+    return sum(mesh**2 * (SECONDS_PER_K + per_term * (which.stop - which.start)) for mesh, which in tiers)
+
+
+def _expected_rungs(point: Point) -> list[Numerics]:
+    ladder, last = _ladder(point), resolving_mesh(point.band, point.T, LAST_MESH_DIGITS)
+    count = max(USUAL_RUNGS, sum(not point.numerics.mesh and (level.mesh or 0) < last for level in ladder))
+    # A setting that the user fixed is lowered once more, for its error.
+    return ladder[:count] + ladder[:1] * (point.numerics != Numerics())
+
+
+class _Odometer:
+    """The progress of a point, from the model's seconds of its trials."""
+
+    def __init__(self, point: Point, context: Context) -> None:
+        self.point, self.context = point, context
+        self._done, self._planned = 0.0, TRIALS * sum(_trial_seconds(point, level) for level in _expected_rungs(point))
+
+    def count(self, level: Numerics) -> None:
+        seconds = _trial_seconds(self.point, level)
+        self._done += seconds
+        if self.context.team.leads:
+            self.context.advance(self._done / max(self._planned, self._done + seconds))
+
+
+def _at_density(
+    point: Point, level: Numerics, odometer: _Odometer, guess: float, step: float
+) -> tuple[SecondOrder, ZoneSums]:
     """Search for the Hartree-shifted mu that gives the density, and return Sigma and the zone sums there."""
     trials: dict[float, tuple[SecondOrder, ZoneSums]] = {}
     excesses: dict[float, float] = {}
 
     def excess(shifted_mu: float) -> float:
-        sigma = SecondOrder(point, shifted_mu, level, team)
+        sigma = SecondOrder(point, shifted_mu, level, odometer.context.team)
         sums = sigma.zone_sums()
+        odometer.count(level)
         trials[shifted_mu], excesses[shifted_mu] = (sigma, sums), 2 * sums.occupation - point.n
         # The root is nearly always one of the two best trials, and a self-energy is large.
         best = sorted(trials, key=lambda mu: abs(excesses[mu]))[:2]
@@ -68,7 +105,10 @@ def _at_density(point: Point, level: Numerics, team: Team, guess: float, step: f
             del trials[stale]
         return excesses[shifted_mu]
 
-    shifted_mu = find_root(excess, guess, step, MU_ACCURACY)
+    if (level.mesh or 0) > SCOUT_ABOVE:
+        shifted_mu = follow_root(excess, guess, STEEP_DENSITY / point.band.width, MU_ACCURACY)
+    else:
+        shifted_mu = find_root(excess, guess, step, MU_ACCURACY)
     if shifted_mu not in trials:
         excess(shifted_mu)
     return trials[shifted_mu]
@@ -97,21 +137,28 @@ class Perturbation(Method):
         return "U exceeds the bandwidth, where second order is not reliable" if is_strong else ""
 
     def cost(self, point: Point) -> Cost:
-        mesh = point.numerics.mesh or min(resolving_mesh(point.band, point.T, LAST_MESH_DIGITS), LARGEST_MESH)
-        memory = BASE_BYTES + BYTES_PER_ROW * min(mesh, LARGEST_MESH)
-        return Cost(serial=SETUP_SECONDS, shared=mesh**2 * SECONDS_PER_K, width=BLOCKS, memory=memory)
+        rungs = _expected_rungs(point)
+        return Cost(
+            serial=TRIALS * SETUP_SECONDS * len(rungs),
+            shared=TRIALS * sum(_trial_seconds(point, level) for level in rungs),
+            width=BLOCKS,
+            memory=BASE_BYTES + BYTES_PER_ROW * min(max(level.mesh or 0 for level in rungs), LARGEST_MESH),
+        )
 
     def solve(self, point: Point, context: Context) -> Result:
         guess, step = atomic_mu(0, point.n, point.T), FIRST_STEP
+        ladder, odometer = _ladder(point), _Odometer(point, context)
+        if (ladder[0].mesh or 0) > SCOUT_ABOVE:
+            guess, step = _at_density(point, SCOUT, odometer, guess, step)[0].shifted_mu, REFINING_STEP
 
         def evaluate(level: Numerics) -> Result:
             nonlocal guess, step
-            sigma, sums = _at_density(point, level, context.team, guess, step)
+            sigma, sums = _at_density(point, level, odometer, guess, step)
             guess, step = sigma.shifted_mu, REFINING_STEP
             result = with_rounding(sums, sigma.shifted_mu + point.n * point.U / 2, point)
             return replace(result, arrays=sigma.statistics() | sigma.probes())
 
-        result = converge(evaluate, _ladder(point), point.numerics, TOLERANCE)
+        result = converge(evaluate, ladder, point.numerics, TOLERANCE)
         arrays = {name: values for name, values in result.arrays.items() if name not in PROBES}
         arrays |= {f"{name}_error": np.abs(arrays[f"{name}_error"]).max() for name in PROBES}
         return replace(result, arrays=arrays | {"omega": frequencies(point.T)})

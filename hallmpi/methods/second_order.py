@@ -6,9 +6,16 @@ The double sum in Eq. (18) of the paper is a product in space and imaginary time
 
 Keeping the sites of a sigma_mesh x sigma_mesh cell gives Sigma on that coarse mesh, and its Fourier
 series is the periodic interpolation to the dense one.
+
+Only the lowest frequencies see the Fermi surface sharply. The others are summed over coarser meshes, which for them
+are as good as the dense one. That makes a cold point about seven times cheaper.
 """
 
 from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +23,43 @@ from .._kernels.green import occupation_shift
 from ..lattice.band import Band
 from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import Harmonics, blocks, chunks, row_weights
+from ..lattice.zone import MESHES, resolving_mesh
 from ..machine.mpi import Team
-from ..matsubara import fermi, frequencies, grid_for, time_kernel
+from ..matsubara import Grid, fermi, frequencies, grid_for, time_kernel
 from ..model.options import Numerics
 from ..model.point import Point
 from ..model.result import Arrays
 
 PROPAGATORS = 3  # in Sigma, whose spectrum is so many times as wide as the band
 PROBE_MESH = 23  # a prime, so that its points fall between those of the meshes in use
+SHORTCUT_DIGITS = 14  # that a coarser mesh must resolve of a frequency; the transforms take three or four of them
+SMALLEST_SHORTCUT = 256  # the mesh of the highest frequencies, unless Sigma reaches so far that it needs more
+
+
+class Tier(NamedTuple):
+    """Some of the grid's frequencies, and the mesh that they are summed over."""
+
+    mesh: int
+    frequencies: slice
+
+    @property
+    def blocks(self) -> list[range]:
+        return blocks(self.mesh // 2 + 1, self.mesh)
+
+
+def tiers_for(band: Band, grid: Grid, mesh: int, sigma_mesh: int) -> list[Tier]:
+    """Return them from the lowest frequency, which is always on the dense mesh, to the highest."""
+    meshes = [*(size for size in MESHES if max(SMALLEST_SHORTCUT, 2 * sigma_mesh) <= size < mesh), mesh]
+    needed = [sigma_mesh + resolving_mesh(band, omega / np.pi, SHORTCUT_DIGITS) for omega in grid.iw.imag[1:]]
+    chosen = [mesh, *(meshes[int(place)] for place in np.searchsorted(meshes[:-1], needed))]
+    return [
+        Tier(size, slice(chosen.index(size), chosen.index(size) + chosen.count(size))) for size in dict.fromkeys(chosen)
+    ]
+
+
+def grid_of(point: Point, shifted_mu: float) -> Grid:
+    farthest = np.abs(point.band.bounds).max() + abs(shifted_mu)
+    return grid_for(point.T, PROPAGATORS * farthest + point.U)
 
 
 class SecondOrder:
@@ -33,13 +69,12 @@ class SecondOrder:
         assert level.mesh and level.sigma_mesh and isinstance(point.band, Band)
         self.band = point.band
         self.point, self.shifted_mu, self.team, self.mesh = point, shifted_mu, team, level.mesh
-        farthest = np.abs(point.band.bounds).max() + abs(shifted_mu)
-        self.grid = grid_for(point.T, PROPAGATORS * farthest + point.U)
+        self.grid = grid_of(point, shifted_mu)
         self.rule = self.grid.occupation_rule(level.frequencies)
         cell = min(level.sigma_mesh, level.mesh)
-        self.harmonics = Harmonics(cell // 2, self.mesh)
-        self.blocks = blocks(self.mesh // 2 + 1, self.mesh)
-        green = team.sum(self._green_on_sites, self.blocks)
+        self.reach, self.tiers = cell // 2, tiers_for(self.band, self.grid, self.mesh, cell)
+        self._harmonics = functools.cache(functools.partial(Harmonics, self.reach))
+        green = self._green_in_time()
         # Sites on the cell's boundary are shared with its images; those with n2 > 0 stand for -r too.
         self.share = np.ones(green.shape[1:])
         self.share[:, 1:] = 2
@@ -50,42 +85,71 @@ class SecondOrder:
         transform = np.stack([self.grid.to_frequency.real, self.grid.to_frequency.imag], axis=1)
         self.on_sites = np.tensordot(transform, in_time, 1)  # (frequencies, Re and Im, n1, n2)
 
-    def _green_on_sites(self, block: range) -> np.ndarray:
+    def _over(self, tier: Tier, part: Callable[[range], np.ndarray]) -> np.ndarray:
+        """Add up the parts of all rows of the half zone."""
+        return self.team.sum(lambda block: np.asarray(sum(map(part, chunks(block, 2 * tier.mesh)))), tier.blocks)
+
+    def _on_sites(self, tier: Tier, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Return the Fourier transform of a function of xi_k."""
+
         def part(rows: range) -> np.ndarray:
-            xi = self.band.energies(self.mesh, rows) - self.shifted_mu
-            return self.harmonics.to_sites(time_kernel(self.grid.tau, xi, self.grid.beta), rows)
+            xi = self.band.energies(tier.mesh, rows) - self.shifted_mu
+            return self._harmonics(tier.mesh).to_sites(function(xi), rows)
 
-        return np.asarray(sum(map(part, chunks(block, 2 * self.mesh))))
+        return self._over(tier, part)
 
-    def occupation(self, energies: np.ndarray, rows: range) -> np.ndarray:
+    def _green_on_frequencies(self, tier: Tier) -> np.ndarray:
+        omega = self.grid.iw.imag[tier.frequencies, None, None]
+
+        def lorentzians(xi: np.ndarray) -> np.ndarray:
+            lorentzian = 1 / (omega**2 + xi**2)
+            return np.array([xi * lorentzian, lorentzian])
+
+        odd, even = self._on_sites(tier, lorentzians)
+        return -odd - 1j * omega * even
+
+    def _green_in_time(self) -> np.ndarray:
+        """Return G(r, tau) from the coarsest mesh, with what the finer ones change at their frequencies."""
+        grid, (*finer, coarsest) = self.grid, self.tiers
+        green = self._on_sites(coarsest, lambda xi: time_kernel(grid.tau, xi, grid.beta))
+        if finer:
+            lowest = slice(coarsest.frequencies.start)
+            change = np.concatenate([self._green_on_frequencies(tier) for tier in finer])
+            change -= self._green_on_frequencies(Tier(coarsest.mesh, lowest))
+            green += np.tensordot(grid.to_time(grid.tau)[:, lowest], change, 1).real
+        return green
+
+    def _shift(self, energies: np.ndarray, rows: range, which: slice) -> np.ndarray:
+        """Return what Sigma adds to n_k at these frequencies."""
+        sigma = self._harmonics(energies.shape[1]).to_zone(self.on_sites[which] * self.share, rows)
+        xi, omega = (energies - self.shifted_mu).ravel(), self.grid.iw.imag[which].copy()
+        return occupation_shift(xi, sigma.reshape(len(omega), 2, -1), omega, self.rule[which]).reshape(energies.shape)
+
+    def occupation(self, energies: np.ndarray, rows: range, which: slice = slice(None)) -> np.ndarray:
         """Return n_k on rows of any mesh, given their band energies: Eq. (17) of the paper."""
-        mesh = energies.shape[1]
-        harmonics = self.harmonics if mesh == self.mesh else Harmonics(self.harmonics.reach, mesh)
-        sigma = harmonics.to_zone(self.on_sites * self.share, rows).reshape(len(self.rule), 2, -1)
-        xi = (energies - self.shifted_mu).ravel()
-        shift = occupation_shift(xi, sigma, self.grid.iw.imag.copy(), self.rule)
-        return (fermi(xi, self.point.T) + shift).reshape(energies.shape)
+        return fermi(energies - self.shifted_mu, self.point.T) + self._shift(energies, rows, which)
 
     def zone_sums(self) -> ZoneSums:
         mean = self.point.n / 2
 
-        def part(rows: range) -> np.ndarray:
-            terms = self.band.terms(self.mesh, rows)
+        def part(tier: Tier, rows: range) -> np.ndarray:
+            terms = self.band.terms(tier.mesh, rows)
             energies, *_ = terms
-            # All other terms average to zero, so taking out the mean only removes rounding errors.
-            variation = (self.occupation(energies, rows) - mean) * row_weights(self.mesh, rows)[:, None]
+            if tier.mesh == self.mesh:
+                # All other terms average to zero, so taking out the mean only removes rounding errors.
+                variation = self.occupation(energies, rows, tier.frequencies) - mean
+            else:
+                variation = self._shift(energies, rows, tier.frequencies)
+            variation *= row_weights(tier.mesh, rows)[:, None]
             energy, xx, yy, xy, determinant = np.tensordot(terms, variation, 2)
             return np.array(ZoneSums(variation.sum(), xx, yy, xy, determinant, energy))
 
-        def of_block(block: range) -> np.ndarray:
-            return np.sum([part(rows) for rows in chunks(block, 2 * self.mesh)], 0)
-
-        sums = ZoneSums(*self.team.sum(of_block, self.blocks))
+        sums = ZoneSums(*np.sum([self._over(tier, functools.partial(part, tier)) for tier in self.tiers], axis=0))
         return sums._replace(occupation=sums.occupation + mean)
 
     def at_first_frequency(self, mesh: int, rows: range) -> np.ndarray:
         """Return Sigma(k, i pi T) on rows of any mesh, with its Hartree term."""
-        real, imaginary = Harmonics(self.harmonics.reach, mesh).to_zone(self.on_sites[0] * self.share, rows)
+        real, imaginary = self._harmonics(mesh).to_zone(self.on_sites[0] * self.share, rows)
         return self.point.n * self.point.U / 2 + real + 1j * imaginary
 
     def on_frequencies(self, omega: np.ndarray) -> np.ndarray:
@@ -97,7 +161,7 @@ class SecondOrder:
     def statistics(self) -> Arrays:
         """Return the zone average of Sigma, and the standard deviations of its two parts (by Parseval)."""
         omega = frequencies(self.point.T)
-        sigma, centre = self.on_frequencies(omega), (slice(None), self.harmonics.reach, 0)
+        sigma, centre = self.on_frequencies(omega), (slice(None), self.reach, 0)
         average = sigma[centre] + self.point.n * self.point.U / 2
         sigma[centre] = 0
         real, imaginary = (np.sqrt(np.tensordot(part**2, self.share, 2)) for part in (sigma.real, sigma.imag))

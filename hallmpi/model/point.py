@@ -49,9 +49,13 @@ class Context:
 
     A long method resumes from `state`, which only the leader is given. The leader calls `pulse` several times a
     second, inside `team.lead`, with a function that takes a snapshot and with the fraction done. `pulse` may save
-    the snapshot, whose status is RUNNING, and may raise Stopped.
+    the snapshot, whose status is RUNNING, and may raise Stopped. A method that cannot resume calls `advance` instead.
+    The fraction is that of the work now foreseen, and may fall. `standing` takes the present error of `hall` and its
+    target, both relative, for the user to watch.
     """
 
     team: Team
     state: Arrays = field(default_factory=dict)
     pulse: Pulse = lambda snapshot, done: None
+    advance: Callable[[float], None] = lambda done: None
+    standing: Callable[[float, float], None] = lambda error, target: None

@@ -28,6 +28,10 @@ class Result(Words, Numbers):
     state: Arrays = field(default_factory=dict, repr=False)
 
 
+def failure(error: Exception) -> Result:
+    return Result(status=f"failed: {error}")
+
+
 def error_scale(hall: float) -> float:
     """Relative errors of the Hall coefficient refer to this."""
     return max(abs(hall), 1.0)

@@ -45,6 +45,10 @@ class Stint:
     def fraction_left(self) -> float:
         return self.left.mean() / max(self.blocks + self.warm_up, 1)
 
+    def sweeps(self, sampler: Sampler) -> int:
+        """Return those of all chains, with the warm-up."""
+        return (self.warm_up + self.blocks) * sampler.block * len(self.chains)
+
     def __getitem__(self, bundles: slice) -> Stint:
         chains = self.chains[bundles.start * BUNDLE : bundles.stop * BUNDLE]
         return replace(self, chains=chains, done=self.done[bundles], drift=self.drift[bundles])

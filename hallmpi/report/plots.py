@@ -15,20 +15,16 @@ from ..lattice.dispersion import Dispersion
 from ..model.entry import Entry
 from ..model.result import OK
 from ..storage.layout import Run
-from ..storage.reader import read_arrays
 from . import style
 from .band_plots import draw_band
-from .dmft_plots import draw_dmft_point
-from .dqmc_plots import draw_dqmc_point
+from .point_plots import point_figures
 from .scales import Scales, evenly, grouped, mark_trouble, scale_for
 from .table import by_scan
 from .transport_plots import DC_LOOK, draw_direct_current, draw_spectra, has_dc
 
-MOST_CURVES, MOST_SLICES, MOST_POINT_FIGURES = 8, 12, 24
+MOST_CURVES, MOST_SLICES = 8, 12
 DC_OFFSET = 0.15  # from the value at infinite frequency, where a scan has a single point
 MOST_BANDS, MOST_FERMI_LEVELS = 24, 4
-# The methods that have a figure for a single point: the name in its caption, and how to draw it.
-POINT_FIGURES = {"dmft": ("DMFT", draw_dmft_point), "dqmc": ("Determinant QMC", draw_dqmc_point)}
 
 
 def _curves(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
@@ -133,17 +129,13 @@ def _figures(entries: list[Entry], unit: str, heading: str) -> Iterator[tuple[st
         caption = f"{heading}\n{', '.join(filter(None, (method, shared)))}"
         if figure := draw_spectra(group, scales, axes or ["T"], caption):
             yield f"-{method}-spectra", figure
-    for method, (label, draw) in POINT_FIGURES.items():
-        iterated = [entry for entry in entries if entry.method == method and entry.result.iterations > 0]
-        for number, entry in enumerate(evenly(iterated, MOST_POINT_FIGURES), 1):
-            if arrays := read_arrays(entry, skip="k_resolved"):
-                status = f" ({entry.result.status})" * (entry.result.status != OK)
-                caption = f"{heading}\n{label} at {scales.describe(('U', 'n', 'T'), entry)}{style.literal(status)}"
-                yield f"-{method}-point-{number:02d}", draw(entry, arrays, unit, caption)
 
 
-def draw_run(run: Run, folder: Path) -> list[Path]:
-    """Draw every scan that has a result, and each band once. Return the files written."""
+def draw_run(run: Run, folder: Path, all_points: bool = False) -> list[Path]:
+    """Draw every scan that has a result, its points in trouble or `all_points`, and each band once.
+
+    Return the files written.
+    """
     paths: list[Path] = []
     used: set[str] = set()
     densities, drawn = defaultdict(set), set[Dispersion]()
@@ -156,7 +148,8 @@ def draw_run(run: Run, folder: Path) -> list[Path]:
         used.add(stem.lower())
         heading = ": ".join(style.literal(text, 45) for text in (run.title, name) if text)
         if any(np.isfinite(entry.result.hall) for entry in entries):
-            for suffix, figure in _figures(entries, run.unit, heading):
+            of_points = point_figures(entries, run.unit, heading, all_points)
+            for suffix, figure in itertools.chain(_figures(entries, run.unit, heading), of_points):
                 paths += style.save(figure, folder, stem + suffix)
         settings = entries[-1].settings
         if settings.band not in drawn and len(drawn) < MOST_BANDS:

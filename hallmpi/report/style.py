@@ -67,4 +67,5 @@ def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         for path in paths:
             figure.savefig(path, dpi=130)
+            figure.set_layout_engine(None)  # the layout is found, and costs as much as the drawing
     return paths

@@ -37,7 +37,8 @@ class Board:
         self.team, self.teams = team, teams
         self.stopping = self._order_is_due = False
         self.total = Tally(seconds=1.0)  # over all teams
-        self._own = Tally()
+        self._own, self._remark = Tally(), ""
+        self._others: dict[int, tuple[Tally, str]] = {}  # the last that could be read of each team
         self._next_look = self._next_post = 0.0
 
     def order_stop(self) -> None:
@@ -59,22 +60,26 @@ class Board:
     def _posting(self, team: int) -> Path:
         return self.workspace.scratch / f"progress.{team}"
 
-    def post(self, done: Tally, force: bool = False) -> None:
-        """Record this team's finished work. Team 0 adds up all teams, and shows the sum."""
-        self._own = done
+    def post(self, done: Tally, remark: str = "", force: bool = False) -> None:
+        """Record this team's finished work. Team 0 adds up all teams, and shows the sum with the first remark."""
+        self._own, self._remark = done, remark
         if not force and time.monotonic() < self._next_post:
             return
         self._next_post = time.monotonic() + POST_SECONDS + self.teams / MOST_POSTS_PER_SECOND
         if self.team:
             with contextlib.suppress(OSError):
-                self._posting(self.team).write_text(f"{done.seconds} {done.points}")
+                self._posting(self.team).write_text(f"{done.seconds}\n{done.points}\n{remark}\n", encoding="utf-8")
             return
         for team in range(1, self.teams):
             with contextlib.suppress(OSError, ValueError):
-                seconds, points = self._posting(team).read_text().split()
-                done = done.plus(Tally(float(seconds), int(points)))
+                # A posting that is half written has too few lines.
+                seconds, points, said, _ = self._posting(team).read_text(encoding="utf-8").split("\n")
+                self._others[team] = Tally(float(seconds), int(points)), said
+        for tally, said in self._others.values():
+            done, remark = done.plus(tally), remark or said
         if done.points < self.total.points:
-            self.progress.update(min(done.seconds / self.total.seconds, ALMOST_DONE), done.points, self.total.points)
+            fraction = min(done.seconds / self.total.seconds, ALMOST_DONE)
+            self.progress.update(fraction, done.points, self.total.points, remark)
 
     def repost(self) -> None:
-        self.post(self._own)
+        self.post(self._own, self._remark)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import shutil
 import sys
 import time
 from typing import Any
@@ -15,6 +16,7 @@ from ..text import printable
 LAUNCHERS = (*MPIRUN_NAMES, "srun")
 # A log gets a line after this share of the time so far, within these seconds, so that a long job's stays short.
 LINE_SHARE, SOONEST_LINE, LATEST_LINE = 0.2, 2.0, 60.0
+USUAL_COLUMNS = 80  # behind a launcher the terminal does not tell
 
 
 def _on_terminal() -> bool:
@@ -27,17 +29,32 @@ def _on_terminal() -> bool:
     return answer
 
 
+def _columns() -> int:
+    return shutil.get_terminal_size((USUAL_COLUMNS, 1)).columns
+
+
+def _percent(fraction: float) -> str:
+    """Round down, so that 100% is the end. Below one percent a decimal shows that a long job is moving."""
+    tenths = int(1000 * fraction)
+    return f"{tenths / 10:.1f}%" if 0 < tenths < 10 else f"{tenths // 10:3d}%"
+
+
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
 
 
 class Progress:
-    """Writes to standard error. A quiet one writes nothing."""
+    """Writes to standard error. A quiet one writes nothing.
+
+    The fraction done falls when a point turns out to need more work. The time left then grows, but the percentage
+    stays, and what remains of it is shared out anew.
+    """
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self._bar: Any = None
+        self._fraction = self._shown = 0.0
         self._start = self._last_line = time.monotonic()
 
     def say(self, message: str) -> None:
@@ -47,23 +64,28 @@ class Progress:
                 print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
 
     def begin(self) -> None:
+        self._fraction = self._shown = 0.0
         self._start = self._last_line = time.monotonic()
         if not self.quiet and _on_terminal():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1, ncols=79, leave=False, bar_format="{percentage:3.0f}% |{bar}| {desc}")
+            self._bar = tqdm(total=1, ncols=_columns() - 1, leave=False, bar_format="|{bar:10}| {desc}")
 
-    def update(self, fraction: float, finished: int, total: int) -> None:
+    def update(self, fraction: float, finished: int, total: int, remark: str = "") -> None:
+        if fraction > self._fraction:
+            self._shown = 1 - (1 - self._shown) * (1 - fraction) / (1 - self._fraction)
+        self._fraction = fraction
         now = time.monotonic()
         elapsed = now - self._start
         left = f"about {clock(elapsed * (1 - fraction) / fraction)} left" if fraction > 0 else "time left unknown"
-        text = f"{finished}/{total} points, {clock(elapsed)} elapsed, {left}"
+        text = f"{_percent(self._shown)} {finished}/{total} points, {clock(elapsed)} elapsed, {left}"
+        text += f"; {remark}" * bool(remark)
         if self._bar is not None:
-            self._bar.n = fraction
+            self._bar.n = self._shown
             self._bar.set_description_str(text)
         elif finished == total or now - self._last_line > min(max(SOONEST_LINE, LINE_SHARE * elapsed), LATEST_LINE):
             self._last_line = now
-            self.say(f"{fraction:4.0%} {text}")
+            self.say(text)
 
     def close(self) -> None:
         if self._bar is not None:

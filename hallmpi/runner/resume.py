@@ -42,28 +42,32 @@ def _shown(value: Any) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def conflict(method: str, old: Settings, new: Settings) -> str | None:
-    """Name the key whose change makes stored work of this method wrong."""
+def _conflict(method: str, solver: str, old: Settings, new: Settings) -> str | None:
     if reason := _band_conflict(old, new):
         return reason
-    for key in methods.named(method).defining_keys_for(old.options):
+    for key in methods.named(method).defining_keys_for(old.options, solver):
         was, now = old.options.value(key), new.options.value(key)
         if was != now:
             return f"{key} was {_shown(was)} and is now {_shown(now)}"
     return None
 
 
+def conflict(stored: Entry, new: Settings) -> str | None:
+    """Name the key whose change makes this stored work wrong."""
+    return _conflict(stored.method, stored.result.solver, stored.settings, new)
+
+
 def _refuse_conflicts(job: Job, unit: str, stored: Iterable[Entry], place: str) -> None:
     """A scan may not mix results of two different problems."""
     scans = {scan.name: scan for scan in job.scans}
-    distinct = {(entry.scan, entry.method, id(entry.settings)): entry for entry in stored}
+    distinct = {(entry.scan, entry.method, entry.result.solver, id(entry.settings)): entry for entry in stored}
     if distinct and unit != job.unit:
         was, now = (name or "no unit" for name in (unit, job.unit))
         raise InputError(f"{place}: the unit of lattice.t, or of the hoppings, was {was} and is now {now}. {CURE}")
     for entry in distinct.values():
         # Rows that this hallmpi could not write back whole are refused, even if the input no longer names them.
-        methods.named(entry.method).defining_keys_for(entry.settings.options)
-        if entry.scan in scans and (reason := conflict(entry.method, entry.settings, scans[entry.scan].settings)):
+        methods.named(entry.method).defining_keys_for(entry.settings.options, entry.result.solver)
+        if entry.scan in scans and (reason := conflict(entry, scans[entry.scan].settings)):
             raise InputError(f'{place}: scan "{entry.scan}" is stored with other settings: {reason}. {CURE}')
 
 
@@ -113,7 +117,7 @@ def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
     rows, todo = [], []
     for entry in job.entries():
         # Another scan may have computed the same point.
-        alike = (other for other in by_place[entry.place] if not conflict(entry.method, other.settings, entry.settings))
+        alike = (other for other in by_place[entry.place] if not conflict(other, entry.settings))
         old = stored.pop(entry.key, None) or next(alike, None)
         row, again = _reused(old, entry, run.notes) if old else (entry, True)
         rows.append(row)

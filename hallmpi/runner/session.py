@@ -96,7 +96,7 @@ class Session:
         ]
 
     def _announce(self, inventory: Inventory, details: str) -> None:
-        for note in (*self.job.notes, *inventory.run.notes):
+        for note in (*self.job.notes, *inventory.run.notes, *driver.notes(entry.point for entry in inventory.todo)):
             self.progress.say(f"note: {note}")
         for warning in driver.warnings(entry.point for entry in inventory.todo):
             self.progress.say(f"warning: {warning}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -13,11 +15,13 @@ from ..model.entry import Entry
 from ..model.point import Context
 from ..model.result import Arrays, Result
 from ..storage.reader import read_state
+from ..text import point_name
 from .board import Board, Tally
 from .journal import Journal
 from .plan import Task
 
 MOST_INHERITED = 0.99  # of a point; the rest must be something, since this job's progress is measured by it
+LONG_POINT_SECONDS = 1.0  # after which the progress shows the error of the point
 
 
 class _Watch:
@@ -31,6 +35,7 @@ class _Watch:
         self.board, self.journal = board, journal
         self.state: Arrays = {}
         self._has_run = False
+        self._start, self._remark = time.monotonic(), ""
         self._inherited = 0.0  # the fraction that earlier jobs did
 
     def read_state(self) -> None:
@@ -40,7 +45,9 @@ class _Watch:
     def pulse(self, snapshot: Callable[[], Result], done: float) -> None:
         # One round always runs, so that even the shortest wall time gains something.
         must_stop = self.board.should_stop() and self._has_run
-        self._post(done)
+        if not self._has_run and self.state:
+            self._inherited = min(done, MOST_INHERITED)
+        self.advance(done)
         self._has_run = True
         if must_stop or self.journal.is_due:
             self.journal.save(self._revised(snapshot()))
@@ -50,11 +57,17 @@ class _Watch:
     def conclude(self, result: Result) -> None:
         self.journal.add(self._revised(result))
 
-    def _post(self, done: float) -> None:
-        if not self._has_run:
-            self._inherited = min(done, MOST_INHERITED)
-        own_fraction = max(done - self._inherited, 0) / (1 - self._inherited)
-        self.board.post(self.before.plus(Tally(seconds=self.seconds * own_fraction)))
+    def advance(self, done: float) -> None:
+        # Where the foreseen work has grown, what was inherited is a smaller part of it.
+        self._inherited = min(self._inherited, done)
+        own_fraction = (done - self._inherited) / (1 - self._inherited)
+        is_long = time.monotonic() > self._start + LONG_POINT_SECONDS
+        self.board.post(self.before.plus(Tally(seconds=self.seconds * own_fraction)), self._remark * is_long)
+
+    def standing(self, error: float, target: float) -> None:
+        aim = f", target {target:.1e}" * math.isfinite(target)
+        place = point_name(self.entry.U, self.entry.n, self.entry.T)
+        self._remark = f"error {error:.1e}{aim} at {place}" * math.isfinite(error)
 
     def _revised(self, result: Result) -> Entry:
         self.entry = replace(self.entry, result=result, revision=self.entry.revision + 1, source=None)
@@ -90,7 +103,7 @@ class Worker:
     def _compute(self, entry: Entry, seconds: float) -> None:
         watch = _Watch(entry, seconds, self._done, self.board, self.journal)
         self.team.lead(lambda: self._begin(watch))
-        result = driver.solve(entry.point, Context(self.team, watch.state, watch.pulse))
+        result = driver.solve(entry.point, Context(self.team, watch.state, watch.pulse, watch.advance, watch.standing))
         if entry.settings.density_of_states:
             result = driver.with_density_of_states(entry.point, result, self.team)
         self.team.lead(lambda: watch.conclude(result))

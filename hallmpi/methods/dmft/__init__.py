@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,34 +10,44 @@ import numpy as np
 from ...errors import InputError
 from ...model.options import OptionSet
 from ...model.point import Context, Point
-from ...model.result import OK, Result
+from ...model.result import Result
 from ...transport import assembly
 from ..cost import Cost
 from ..local import Free
 from ..method import FOREIGN, LocalMethod, too_cold
 from . import history, propagators
+from .auto import Automatic
 from .ed import ExactDiagonalisation
-from .equations import equations_for
 from .hirsch_fye import HirschFye
-from .imaginary_transport import imaginary_transport
 from .nrg import Renormalisation
-from .solver import SOLVERS, DmftOptions, Solver, register_solver
+from .solver import AUTO, SOLVERS, DmftOptions, Solver, register_solver
 
 NO_REAL_AXIS = (
     "the solver `{}` gives transport at imaginary frequencies only. For dc and real frequencies, name no solver"
 )
+# With no solver named, `auto` gets a note where it should be so many times quicker, and save so many seconds in all.
+MUCH_CHEAPER, WORTH_A_NOTE = 5, 10.0
 
 register_solver(HirschFye())
 register_solver(ExactDiagonalisation())
 register_solver(Renormalisation())
+AUTOMATIC = Automatic(ExactDiagonalisation(thrifty=True), HirschFye(), Renormalisation())
 
 
-def _solver(options: OptionSet) -> Solver:
+def _solver(options: OptionSet) -> Solver | Automatic:
     """An input can name only known solvers, but stored settings may have another."""
     name = options[DmftOptions].solver
+    if name == AUTO:
+        return AUTOMATIC
     if name not in SOLVERS:
         raise InputError(f"the output holds rows of the solver `{name}`, {FOREIGN}")
     return SOLVERS[name]
+
+
+def _solver_at(point: Point) -> Solver | Automatic:
+    solver = _solver(point.options)
+    gives_way = not point.options[DmftOptions].solver_is_named and solver.objection(point)
+    return AUTOMATIC if gives_way else solver
 
 
 class Dmft(LocalMethod):
@@ -56,38 +66,40 @@ class Dmft(LocalMethod):
         self.arrays = propagators.ARRAYS | history.ARRAYS | assembly.ARRAYS
         self.arrays |= {name: unit for solver in solvers for name, unit in solver.arrays.items()}
 
-    def defining_keys_for(self, options: OptionSet) -> Sequence[str]:
-        return [*self.defining_keys, *_solver(options).defining_keys]
+    def defining_keys_for(self, options: OptionSet, solver: str) -> Sequence[str]:
+        asked = _solver(options)
+        gave_way = solver not in ("", asked.name)
+        return [*self.defining_keys, *(AUTOMATIC if gave_way else asked).defining_keys]
 
     def objection(self, point: Point) -> str | None:
-        return too_cold(point) or (_solver(point.options).objection(point) if point.U else None)
+        return too_cold(point) or (_solver_at(point).objection(point) if point.U else None)
 
     def warning(self, point: Point) -> str:
         if not point.U:
             return ""
-        solver = _solver(point.options)
+        solver = _solver_at(point)
         lack = NO_REAL_AXIS.format(solver.name) * (point.transport.enabled and not solver.has_real_axis)
         return "; ".join(filter(None, (solver.warning(point), lack)))
 
+    def note(self, points: Iterable[Point]) -> str:
+        unnamed = (point for point in points if point.U and not point.options[DmftOptions].solver_is_named)
+        seconds = [(self.cost(point).seconds(), AUTOMATIC.cost(point).seconds()) for point in unnamed]
+        dear = [(own, automatic) for own, automatic in seconds if own > MUCH_CHEAPER * automatic]
+        own, automatic = np.reshape(dear, (-1, 2)).sum(axis=0)
+        if own - automatic < WORTH_A_NOTE:
+            return ""
+        return (
+            f'solver = "auto" in [dmft] should meet the target about {own / automatic:.0f} times sooner '
+            f"at {len(dear)} point(s)"
+        )
+
     def cost(self, point: Point) -> Cost:
-        return (_solver(point.options) if point.U else Free()).cost(point)
+        return (_solver_at(point) if point.U else Free()).cost(point)
 
     def solve(self, point: Point, context: Context) -> Result:
         if not point.U:
             return replace(Free().solve(point, context), iterations=0, sweeps=0)
-        solver = _solver(point.options)
-        equations, coarser = equations_for(point, context.team, solver.finest_mesh)
-
-        def pulse(snapshot: Callable[[], Result], done: float) -> None:
-            context.pulse(lambda: replace(snapshot(), solver=solver.name), done)
-
-        result = solver.solve(equations, coarser, replace(context, pulse=pulse))
-        result = replace(result, mesh=result.mesh if result.mesh > 0 else equations.mesh, solver=solver.name)
-        if result.status == OK and not np.isfinite(result.hall + result.hall_error):
-            return replace(result, status="error not finite")
-        if point.transport.enabled and not solver.has_real_axis and "sigma" in result.arrays:
-            return replace(result, arrays=result.arrays | imaginary_transport(equations, result, context.team))
-        return result
+        return _solver_at(point).answer(point, context)
 
     def occupation(self, point: Point, result: Result, energies: np.ndarray) -> np.ndarray:
         if not point.U:

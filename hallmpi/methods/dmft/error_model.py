@@ -107,16 +107,18 @@ def sigma_time_step(
 
 
 # The bath. These are errors per unit of its misfit; those of Sigma are relative to it, less its Hartree term.
-SAMPLED_BATH_HALL = 0.05  # for Hirsch-Fye, which has no other bath to compare with
-SAMPLED_BATH_RATIOS = Observables(hall=1, mu=10, kinetic_energy=1, double_occupancy=0.1)  # to the error of `hall`
-SAMPLED_BATH_SIGMA = 0.05
+SAMPLED_BATH_HALL = 0.08  # for Hirsch-Fye, which has no other bath to compare with
+SAMPLED_BATH_RATIOS = Observables(hall=1, mu=12, kinetic_energy=1, double_occupancy=1.5)  # to the error of `hall`
+SAMPLED_BATH_SIGMA = 0.3
 DIAGONALISED_BATH = 0.01  # for `ed`, a floor under the change from a smaller bath, which may vanish by chance
+COARSE_BATH = 0.05  # that floor above SMALL_MISFIT, where baths have yet to approach the limit from one side
 DIAGONALISED_BATH_SIGMA = 0.1
 # A site that leaves this share of the misfit went astray, as into a far Hubbard band, and its change says nothing.
 STALLED_MISFIT = 0.8
 SMALL_MISFIT = 1e-3  # below it a fit may stall for want of digits, and DIAGONALISED_BATH covers that
 STALLED_BATH = 2.0  # the error where no smaller bath says anything
 CHANGE_SAFETY = 2  # times that change is the error
+FORESEEN_SHARE = 0.5  # of the change that the one before it lets us expect; a smaller one is chance
 POLE_FIT_SIGMA = 3e-6  # what the fit of Sigma to an exact G(tau) leaves, whatever the bath
 UNRESOLVED_SIGMA = 0.1  # of what the filter misses of a pole placed at random; the guide is far nearer to the truth
 
@@ -128,7 +130,13 @@ def sampled_bath(misfit: float) -> np.ndarray:
 
 def diagonalised_bath(change: np.ndarray, misfit: float) -> np.ndarray:
     """Return the errors of the Observables, given their change from the next smaller bath."""
-    return np.maximum(CHANGE_SAFETY * np.abs(change), DIAGONALISED_BATH * misfit)
+    floor = COARSE_BATH if misfit > SMALL_MISFIT else DIAGONALISED_BATH
+    return np.maximum(CHANGE_SAFETY * np.abs(change), floor * misfit)
+
+
+def foreseen_bath(earlier_change: np.ndarray, misfit_ratio: float) -> np.ndarray:
+    """Return the least errors of the Observables, given the change by the site before, and what the last one gained."""
+    return FORESEEN_SHARE * misfit_ratio * np.abs(earlier_change)
 
 
 def diagonalised_sigma(change: np.ndarray, dynamic: np.ndarray, misfit: float) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...impurity.anderson import Poles
+from ...model.point import Point
 from ..atom import AtomicSelfEnergy, atomic_mu, fill
 from ..convergence import find_root
 from .equations import EXCESS_DENSITY, MU, Equations, Evaluation
@@ -36,6 +37,13 @@ RADIUS_PER_ROOT_T, RADIUS_LOWEST_T, WIDEST_RADIUS = 0.3, 0.1, 5
 PLAIN_TOLERANCE = 0.03  # near enough for Newton's method
 NEWTON_TOLERANCE = 2e-3  # the real solver differs from the guide by more than this anyway
 JACOBIAN_REACH = 0.1  # beyond which a Jacobian is found anew
+
+
+WARM_SECONDS, COLD_SECONDS = 0.06, 0.3  # of a whole guide, with the set-up and the arrays of its solver
+
+
+def guide_seconds(point: Point) -> float:
+    return WARM_SECONDS if point.T > COLD else COLD_SECONDS
 
 
 class Guide(NamedTuple):
@@ -116,7 +124,7 @@ def _descend(equations: Equations, newton: Newton, bath: Poles, here: Evaluation
 def guide(equations: Equations, fixed_mu: float | None = None, release: bool = False) -> Guide:
     """Solve at the point's density, or else at `fixed_mu`, which stays held unless we `release` it."""
     fitter = equations.fitter
-    sites = WARM_SITES if equations.point.T > (COLD if fixed_mu is None else COLD_IN_A_GAP) else COLD_SITES
+    sites = WARM_SITES if (COLD if fixed_mu is None else COLD_IN_A_GAP) < equations.point.T else COLD_SITES
     hold_mu = fixed_mu is not None and not release
     x, bath = _iterate_plainly(equations, sites, fixed_mu)
     for _ in range(MOST_LINEARISATIONS):

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from collections import ChainMap
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
 
 from ... import limits
 from ...model.options import Accuracy
-from ...model.point import Context
-from ...model.result import Result
+from ...model.point import Context, Point
+from ...model.result import OK, Result
+from ...parsing.input_table import InputTable
 from ...parsing.keys import key, one_of, whole
 from ..method import Declarations
-from .equations import Equations
+from .equations import Equations, equations_for
+from .imaginary_transport import imaginary_transport
+
+AUTO = "auto"  # no solver itself, but a choice among them
 
 
 class Solver(Declarations, ABC):
@@ -25,6 +33,21 @@ class Solver(Declarations, ABC):
     has_real_axis = False
     # Of the equations, unless the user fixes one; a finer mesh would cost time and add nothing to its accuracy.
     finest_mesh = limits.MESH
+
+    def answer(self, point: Point, context: Context) -> Result:
+        """Solve the point, and add what all solvers share."""
+        equations, coarser = equations_for(point, context.team, self.finest_mesh)
+
+        def pulse(snapshot: Callable[[], Result], done: float) -> None:
+            context.pulse(lambda: replace(snapshot(), solver=self.name), done)
+
+        result = self.solve(equations, coarser, replace(context, pulse=pulse))
+        result = replace(result, mesh=result.mesh if result.mesh > 0 else equations.mesh, solver=self.name)
+        if result.status == OK and not np.isfinite(result.hall + result.hall_error):
+            return replace(result, status="error not finite")
+        if point.transport.enabled and not self.has_real_axis and "sigma" in result.arrays:
+            return replace(result, arrays=result.arrays | imaginary_transport(equations, result, context.team))
+        return result
 
     @abstractmethod
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:
@@ -49,8 +72,14 @@ class DmftOptions(Accuracy):
 
     table = "dmft"
 
-    solver: str = key("hirsch-fye", one_of(SOLVERS))
+    solver: str = key("hirsch-fye", one_of(ChainMap[str, Any]({AUTO: None}, SOLVERS)))
     max_iterations: int = key(40, whole(1, limits.ITERATIONS))
+    # A solver that the input does not name gives way to `auto` where it is refused.
+    solver_is_named: bool = False
+
+    @classmethod
+    def read(cls, table: InputTable, wants_transport: bool = False) -> Self:
+        return replace(super().read(table, wants_transport), solver_is_named="solver" in table)
 
     @classmethod
     def implied(cls, wants_transport: bool) -> dict[str, Any]:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.point import Context
-from ...model.result import NOT_CONVERGED, RUNNING, TARGET_MISSED, Result
+from ...model.result import NOT_CONVERGED, RUNNING, TARGET_MISSED, Result, error_scale
 from ...model.schema import INTEGER, ListOf, Part, Record
 from ...monte_carlo import budget
 from ...monte_carlo.rounds import Work
 from ..dmft.equations import Equations
-from ..observables import result_of
+from ..observables import Observables, result_of
+from .campaign_cost import expected_sweeps
 from .cluster_run import CLUSTER_RUN, IN_A_GAP, ClusterRun, Reading
 from .coverage import first_sizes, first_slices, torus_of
 from .dqmc_options import DqmcOptions
@@ -117,7 +118,12 @@ class Director:
             sweeps[[bool(run.kept) for run in runs]] = step.sweeps
             return step._replace(sweeps=sweeps)
         missing = np.array([max(self._goal(run) - run.sweeps, 0) for run in runs])
-        return NextStep(missing) if missing.any() else to_reach_the_target(Limit(self.point, self.mean_field, readings))
+        if missing.any():
+            return NextStep(missing)
+        limit = Limit(self.point, self.mean_field, readings)
+        hall, error = Observables.of(limit.values).hall, Observables.of(limit.errors).hall
+        self.context.standing(error / error_scale(hall), self.options.target)
+        return to_reach_the_target(limit)
 
     def _schedule(self) -> str:
         """Set up the next iteration and return RUNNING, or else return the final status."""
@@ -149,6 +155,8 @@ class Director:
         left = np.average([run.stint.fraction_left for run in active], weights=costs)
         after_pilots = sum(2 * run.least_sweeps for run in state.runs if not run.restarts)
         planned = state.sweeps + state.scheduled + self._ahead + after_pilots
+        if not state.iteration or after_pilots:
+            planned = max(planned, expected_sweeps(self.point))
         return float((state.sweeps + (1 - left) * state.scheduled) / planned)
 
     def _limit(self) -> Limit | None:

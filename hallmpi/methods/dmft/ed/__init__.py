@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from .... import limits
 from ....model.point import Context, Point
 from ....model.result import Result
 from ....model.units import NUMBER, Unit
@@ -12,12 +11,12 @@ from ...cost import Cost
 from ...observables import observable_units
 from ..equations import Equations
 from ..solver import Solver
-from .ladder import EdOptions, Ladder
+from .baths import largest_bath
+from .ed_options import FEWEST_SITES, USUAL_SITES, EdOptions
+from .ladder import Ladder
+from .ladder_cost import ladder_cost
 
-# The cost, which the largest bath dominates.
-NEEDS_LARGEST_BATH = 0.08  # T, below which the ladder usually climbs to the end
-LARGEST_BATH = Cost(serial=8.0, memory=1e8)
-USUAL_SECONDS, USUAL_BYTES = 0.1, 2e7  # at T = |t| and above; colder points take more iterations
+SMALL_BATHS_MISLEAD = 0.15  # T, below which three and four sites may agree by chance
 
 
 class ExactDiagonalisation(Solver):
@@ -31,11 +30,22 @@ class ExactDiagonalisation(Solver):
         "bath_sites": NUMBER,
     }
 
+    def __init__(self, thrifty: bool = False) -> None:
+        """A `thrifty` one ends at the first bath that meets the target, although the next may be cheap."""
+        self.thrifty = thrifty
+
+    def _fewest_sites(self, point: Point) -> int:
+        return FEWEST_SITES if self.thrifty and point.T > SMALL_BATHS_MISLEAD else USUAL_SITES
+
+    def objection(self, point: Point) -> str | None:
+        sites, largest = point.options[EdOptions].bath_sites, largest_bath(point)
+        if not sites or sites <= largest:
+            return None
+        return f"bath_sites = {sites} has too many states to follow. Give at most {largest}, or leave it out"
+
     def cost(self, point: Point) -> Cost:
-        sites = point.options[EdOptions].bath_sites
-        if sites == limits.BATH_SITES or (not sites and point.T < NEEDS_LARGEST_BATH):
-            return LARGEST_BATH
-        return Cost(serial=USUAL_SECONDS / min(point.T, 1), memory=USUAL_BYTES)
+        return ladder_cost(point, self._fewest_sites(point))
 
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:
-        return context.team.lead(lambda: Ladder(equations, coarser, context, equations.point.options).run())
+        options, fewest_sites = equations.point.options, self._fewest_sites(equations.point)
+        return context.team.lead(lambda: Ladder(equations, coarser, context, options, fewest_sites).run())

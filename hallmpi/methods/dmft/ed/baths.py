@@ -16,7 +16,7 @@ FEWEST_CARRIERS = 1e-3  # per site; with fewer, the states that Lanczos neglects
 
 
 def uses_lanczos(point: Point, sites: int) -> bool:
-    is_cold = point.T * (1 - UNIT_ROUNDING) <= WARMEST_FOR_LANCZOS.get(sites, 0)
+    is_cold = WARMEST_FOR_LANCZOS.get(sites, 0) >= point.T * (1 - UNIT_ROUNDING)
     return is_cold and point.U <= STRONGEST_FOR_LANCZOS and point.carriers >= FEWEST_CARRIERS
 
 

@@ -3,57 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .... import limits
 from ....model.options import OptionSet
 from ....model.point import Context
 from ....model.result import OK, PRECISION_LOST, RUNNING, Result, error_scale
-from ....parsing.keys import Options, key, whole
 from ...observables import Observables, result_of
 from .. import error_model
 from ..equations import MU, Equations
 from ..gap import starting_point
+from ..guide import guide_seconds
 from ..history import Iteration, as_arrays
 from ..lattice_error import hall_precision, lattice_error
 from ..solver import DmftOptions
 from .baths import LARGEST_WHOLE, accuracy, largest_bath, solve_impurity
 from .diagonalised_sigma import propagator_arrays
+from .ed_options import AGREEMENT, FEWEST_SITES, USUAL_SITES, EdOptions
+from .ladder_cost import expected_sites, iteration_seconds, seconds_up_to, sites_for
 from .ladder_state import CHECKPOINT, LadderState, Rung
 
 RESOLVED_COMPRESSIBILITY = 2e-4  # the dn/dmu above which this solver finds mu by itself
-# Bath sites. The ladder starts one short of FEWEST_SITES, which gives that bath its error.
-FEWEST_SITES = 4
-USUAL_SITES, AGREEMENT = 5, 3e-6  # it goes on to so many, which are cheap, unless smaller baths agree this well
 BEST_GAIN = 8  # by this factor a site lowers the error at most; the large baths are not tried where that cannot do
-EXPECTED_RUNGS = 4  # for the progress
 # An iteration has settled when what its step changes is small beside the difference between two baths.
-HALL_TOLERANCE, TOLERANCE_PER_MISFIT = 1e-6, 2e-3
+HALL_TOLERANCE, TOLERANCE_PER_MISFIT = 1e-6, 1e-2
 OTHER_TOLERANCES, STEP_TOLERANCE = 10, 30  # times that
-
-
-@dataclass(frozen=True)
-class EdOptions(Options):
-    table = "dmft"
-
-    bath_sites: int | None = key(None, whole(2, limits.BATH_SITES))
 
 
 class Ladder:
     """Each decision depends on the state alone, so a resumed run repeats an unbroken one.
 
-    A `thrifty` ladder ends at the first bath that meets the target.
+    Whatever the target, it climbs to `fewest_sites`, unless smaller baths are in AGREEMENT.
     """
 
     def __init__(
-        self, equations: Equations, coarser: Equations, context: Context, options: OptionSet, thrifty: bool = False
+        self,
+        equations: Equations,
+        coarser: Equations,
+        context: Context,
+        options: OptionSet,
+        fewest_sites: int = USUAL_SITES,
     ) -> None:
-        self.equations, self.coarser, self.context, self.thrifty = equations, coarser, context, thrifty
+        self.equations, self.coarser, self.context, self.fewest_sites = equations, coarser, context, fewest_sites
         self.options, self.fixed_sites = options[DmftOptions], options[EdOptions].bath_sites
         self.state = CHECKPOINT.unpack(context.state) if context.state else self._start()
         self.status = RUNNING
+        self._last_sites = expected_sites(equations.point)  # for the progress
 
     def _start(self) -> LadderState:
         guide, held = starting_point(self.equations, RESOLVED_COMPRESSIBILITY)
@@ -64,7 +60,7 @@ class Ladder:
     def climb(self) -> Iterator[int]:
         """Iterate to the end, and yield the size of the bath after each iteration."""
         while (sites := self._next_bath()) is not None:
-            self.context.pulse(self.result, len(self.state.rungs) / EXPECTED_RUNGS)
+            self.context.pulse(self.result, self._fraction_done(sites))
             self._iterate(sites)
             yield sites
 
@@ -76,6 +72,13 @@ class Ladder:
     @property
     def _sites(self) -> int:
         return len(self.state.bath.energies)
+
+    def _fraction_done(self, sites: int) -> float:
+        point = self.equations.point
+        done = guide_seconds(point) + sum(iteration_seconds(point, past.level) for past in self.state.history)
+        of_this_bath = sum(iteration_seconds(point, sites) for past in self.state.history if past.level == sites)
+        left = seconds_up_to(point, sites, max(self._last_sites, sites)) - of_this_bath
+        return done / (done + max(left, iteration_seconds(point, sites)))
 
     def _next_bath(self) -> int | None:
         """Return the bath size of the next iteration, or set the final status and return None."""
@@ -90,7 +93,9 @@ class Ladder:
 
         hall_error = Observables.of(self.errors()).hall
         relative_error = hall_error / error_scale(state.history[-1].hall)
+        self.context.standing(relative_error, self.options.target)
         if self._wants_larger(relative_error):
+            self._last_sites = sites_for(self.equations.point, sites, relative_error)
             return sites + 1
 
         if relative_error <= self.options.target:
@@ -105,7 +110,7 @@ class Ladder:
         sites, target = self._sites, self.options.target
         if self.fixed_sites:
             return False
-        if sites < USUAL_SITES and not self.thrifty:
+        if sites < self.fewest_sites:
             return relative_error > min(target, AGREEMENT)
         if sites < LARGEST_WHOLE:
             return relative_error > target
@@ -166,6 +171,9 @@ class Ladder:
         misfit = state.rungs[-1].misfit
         if worse := self.worse_rungs():
             bath = error_model.diagonalised_bath(values - worse[-1].vector, misfit)
+            if len(worse) > 1:
+                before = worse[-1].vector - worse[-2].vector
+                bath = np.maximum(bath, error_model.foreseen_bath(before, misfit / worse[-1].misfit))
         else:
             bath = (
                 error_model.diagonalised_bath(values - smaller[-1].vector, misfit) + error_model.STALLED_BATH * misfit

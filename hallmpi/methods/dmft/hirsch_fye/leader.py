@@ -9,10 +9,10 @@ import numpy as np
 
 from ....impurity.pole_fit import PoleFitter
 from ....model.point import Context
-from ....model.result import CHAINS_DISAGREE, NOT_CONVERGED, OK, RUNNING, TARGET_MISSED, Result
+from ....model.result import CHAINS_DISAGREE, NOT_CONVERGED, OK, RUNNING, TARGET_MISSED, Result, error_scale
 from ....monte_carlo import budget, statistics
 from ....monte_carlo.rounds import Work
-from ...observables import result_of
+from ...observables import Observables, result_of
 from ..equations import Equations
 from ..gap import Start, starting_point
 from ..solver import DmftOptions
@@ -21,6 +21,8 @@ from .answer import extrapolate, sampled_sigma, table_arrays
 from .hirsch_fye_options import HirschFyeOptions
 from .level import Level
 from .sampled_state import CHECKPOINT, SampledState
+from .sampling_cost import sampling_cost
+from .schedule import USUAL_ITERATIONS
 from .target import Demand, demand
 
 RESOLVED_COMPRESSIBILITY = 3e-3  # the dn/dmu above which this solver finds mu through its noise
@@ -29,7 +31,6 @@ FIRST_BATH_SITES = 3  # the fewest; each level adds what its misfit asks for
 SETTLED_ITERATIONS, SETTLED_AT_FIXED_SWEEPS = 2, 3
 SHORTEST = 1.0  # sweeps; asking a level for so few gives its shortest iteration
 LEAST_SIGN = 0.999  # an impurity has no sign problem, so negative weights mean lost precision
-USUAL_ITERATIONS = 5  # for the progress
 
 
 class Leader:
@@ -42,7 +43,8 @@ class Leader:
         self.state = CHECKPOINT.unpack(context.state) if context.state else self._first_state()
         self.status = RUNNING
         self._fitters: dict[int, PoleFitter] = {}
-        self._planned_sweeps = 0.0
+        self._wanted: np.ndarray | None = None  # for the progress: the sweeps that the target still asks of each level
+        self._demand()  # so that a resumed run shows its error and its progress at once
 
     @cached_property
     def _start(self) -> Start:
@@ -112,7 +114,6 @@ class Leader:
         if limit := self._limit_reached():
             return f"{NOT_CONVERGED if unsettled.any() else TARGET_MISSED} within {limit}"
 
-        self._planned_sweeps = wanted.sum()
         done = np.array([level.average.sweeps for level in levels])
         granted = budget.rationed(wanted, done, available=self.options.sweep_limit - self.state.sweeps)
         for level, sweeps in zip(levels, granted, strict=True):
@@ -125,7 +126,12 @@ class Leader:
         levels = self.state.levels
         if not all(level.average.count for level in levels):
             return Demand(is_met=False)
-        return demand(self.equations, levels, extrapolate(self.equations, self.coarser, levels, self.state.held))
+        answer = extrapolate(self.equations, self.coarser, levels, self.state.held)
+        hall, error = Observables.of(answer.values).hall, Observables.of(answer.errors).hall
+        self.context.standing(error / error_scale(hall), self.options.target)
+        for_target = demand(self.equations, levels, answer)
+        self._wanted = None if for_target.finer_level else for_target.sweeps * np.ones(len(levels))
+        return for_target
 
     def _limit_reached(self) -> str:
         if self.state.sweeps >= self.options.sweep_limit:
@@ -141,11 +147,22 @@ class Leader:
         return ""
 
     def _fraction_done(self) -> float:
-        state = self.state
-        left_of_iteration = max(level.stint.fraction_left for level in state.levels)
-        done = state.sweeps + (1 - left_of_iteration) * state.scheduled
-        ahead = max(self._planned_sweeps, state.scheduled * max(1, USUAL_ITERATIONS - state.iteration))
-        return float(done / (state.sweeps + ahead))
+        """Count nanoseconds. Until the errors say what the target needs, the cost model does."""
+        state, equations = self.state, self.equations
+        samplings = [level.sampling(equations) for level in state.levels]
+        costs = np.array([sampling.cost for sampling in samplings])
+        stints = np.array(
+            [level.stint.sweeps(sampling) for level, sampling in zip(state.levels, samplings, strict=True)]
+        )
+        past = costs @ [sum(iteration.sweeps for iteration in level.history) for level in state.levels]
+        done = past + costs @ (stints * [1 - level.stint.fraction_left for level in state.levels])
+        ahead = costs @ stints * max(1, USUAL_ITERATIONS - state.iteration)
+        if self._wanted is None:
+            for_target = 1e9 * sampling_cost(equations.point).shared - past
+        else:
+            allowed = (self.options.sweep_limit - state.sweeps) / max(self._wanted.sum(), 1)
+            for_target = costs @ self._wanted * min(allowed, 1)
+        return float(done / (past + max(ahead, for_target)))
 
     def result(self) -> Result:
         """The best answer so far, with the state to go on from."""

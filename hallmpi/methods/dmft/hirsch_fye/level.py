@@ -24,19 +24,20 @@ from ..newton import Newton
 from ..propagators import GreenInTime
 from .averages import Average, SigmaAverage, left_of
 from .hirsch_fye_options import HirschFyeOptions
+from .schedule import (
+    FORGETTING_ITERATIONS,
+    FORGOTTEN,
+    LONGEST_WARM_UP,
+    WARM_UP_TIMES,
+    fewest_measurements,
+    guessed_autocorrelation,
+)
 
 # The bath grows until its misfit is below a share of the target and one of the next two, since each site costs time.
 BATH_SHARE = 0.2
 LARGEST_MISFIT = 3e-3  # which leaves Sigma a fraction of the noise of the shortest run
 WARM_MISFIT, COLD = 2e-4, 0.3  # for fixed sweeps, which may be many; below this T, the misfit may grow as 1 / T
 WORTHWHILE = 2  # by this factor a further site must lower the misfit
-# The warm-up of an iteration.
-WARM_UP_TIMES, LONGEST_WARM_UP = 3, 2000  # in autocorrelation times, and in sweeps
-FIRST_AUTOCORRELATION, U_BY_T_PER_SWEEP = 4, 8  # before it is measured, the time is guessed as 4 + (U / T) / 8
-FORGOTTEN, FORGETTING_ITERATIONS = 2.5, 5  # standard errors between the two starts; after so many, a longer wait is vain
-# Its shortest length, when the sweeps are ours to choose.
-USUAL_MEASUREMENTS, FEWEST_MEASUREMENTS = 10, 2  # per chain; fewer than usual where they would outlast the next
-LEADER_SECONDS = 0.01  # that the leader needs for an iteration anyway
 FEWEST_FIXED_BLOCKS = 2  # with fixed sweeps, blocks are kept short, since the sweeps are rounded up to whole ones
 # An iteration has settled when its step is no longer than the noise of its two ends explains. After that, only a
 # step beyond the linear regime starts the average anew: dropping outliers would bias it.
@@ -53,11 +54,6 @@ class Move(NamedTuple):
     sweeps: int
     step: np.ndarray
     noise: np.ndarray
-
-
-def _fewest_blocks(sampling: Sampling, chains: int) -> int:
-    affordable = 1e9 * LEADER_SECONDS / (chains * sampling.interval * sampling.cost)
-    return int(np.ceil(np.clip(int(affordable), FEWEST_MEASUREMENTS, USUAL_MEASUREMENTS) / sampling.cycles))
 
 
 @dataclass
@@ -126,7 +122,7 @@ class Level:
             self.bath, self.misfit = larger, misfit
 
     def _warm_up_sweeps(self, equations: Equations) -> float:
-        guess = FIRST_AUTOCORRELATION + equations.point.U / equations.point.T / U_BY_T_PER_SWEEP
+        guess = guessed_autocorrelation(equations.point)
         if self.measures_often and not self.history:
             return min(guess, LONGEST_WARM_UP)  # where that is too short, the two starts show it
         time = self.diagnostics.autocorrelation if self.history and not self._remembers_start else guess
@@ -144,9 +140,10 @@ class Level:
         warm_up = int(np.ceil(self._warm_up_sweeps(equations) / sampling.block))
         blocks = int(np.ceil(sweeps / options.chains / sampling.block))
         if not options.sweeps:
-            blocks = max(blocks, _fewest_blocks(sampling, options.chains))
+            fewest = fewest_measurements(options.chains * sampling.interval * sampling.cost)
+            blocks = max(blocks, int(np.ceil(fewest / sampling.cycles)))
         self.stint = Stint.fresh(self.stint.chains, warm_up, blocks, sampling.sums_per_chain)
-        return (warm_up + blocks) * sampling.block * options.chains
+        return self.stint.sweeps(sampling)
 
     def absorb(self, equations: Equations, fitter: PoleFitter, sigma_response: np.ndarray, iteration: int) -> None:
         """Take in the finished stint, and move mu and the Weiss field to the best estimate of the fixed point."""
@@ -159,7 +156,9 @@ class Level:
         has_drifted = not self.diagnostics.drift < DRIFT_LIMIT
         if not self.diagnostics.drift < DRIFT_LIMIT / DRIFT_MARGIN:
             self.extra_segments += max(1, sampling.segments // SEGMENTS_PER_EXTRA)
-        self._average(estimate, is_usable=not (has_drifted or self._remembers_start) and self._has_settled(move, estimate))
+        self._average(
+            estimate, is_usable=not (has_drifted or self._remembers_start) and self._has_settled(move, estimate)
+        )
         self._average_sigma(equations, move, sigma_response)
         self._record(equations, iteration, move, estimate)
 

@@ -14,7 +14,8 @@ from ....machine.mpi import Team
 from ....model.options import OptionSet
 from ....model.point import Context
 from ....model.schema import ARRAY, FLOAT, Part, Record
-from ..ed.ladder import EdOptions, Ladder
+from ..ed.ed_options import EdOptions
+from ..ed.ladder import Ladder
 from ..equations import Equations
 from ..error_model import Held
 from ..gap import HELD

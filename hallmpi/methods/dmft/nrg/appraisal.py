@@ -99,6 +99,12 @@ class Appraisal:
         target = HALL_SHARE * transport.target_error if is_implied else options.target
         return target * error_scale(self.last.observables.hall)
 
+    @property
+    def standing(self) -> tuple[float, float]:
+        """The error of `hall` and its target, both relative."""
+        target = self._hall_target / error_scale(self.last.observables.hall)
+        return self.hall_excess() * target, target
+
     def hall_excess(self, causes: Sequence[str] = ()) -> float:
         """Return the error of `hall` over its target, of some causes or of all."""
         whole = Observables.of(self.observables[1]).hall

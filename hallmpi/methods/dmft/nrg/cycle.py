@@ -119,6 +119,8 @@ class Cycle:
         if len(state.history) >= self._most_iterations:
             return []
         stage = state.done[-1].stage
+        if appraisal.earlier:
+            self.context.standing(*appraisal.standing)
         count = sum(iteration.level == self.stages[stage].multiplets for iteration in state.history)
         finer_is_due = stage + 1 < self.options.expected_stages
         would_stay = not appraisal.is_settled() if finer_is_due else appraisal.wants_another()

@@ -1,0 +1,29 @@
+"""How long an iteration warms up, and how short it may be."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....model.point import Point
+
+USUAL_ITERATIONS = 4  # of the shortest run
+# The warm-up.
+WARM_UP_TIMES, LONGEST_WARM_UP = 3, 2000  # in autocorrelation times, and in sweeps
+FIRST_AUTOCORRELATION, U_BY_T_PER_SWEEP = 4, 8  # before it is measured, the time is guessed as 4 + (U / T) / 8
+# The ordered and the random chains have forgotten their start once they differ by fewer standard errors than this.
+FORGOTTEN = 2.5
+FORGETTING_ITERATIONS = 5  # after so many they count all the same, and the status tells if they still differ
+# The measurements of each chain, when the sweeps are ours to choose. Fewer than usual are made where they would take
+# longer than the leader needs for the iteration anyway; the target asks for more where it needs them.
+USUAL_MEASUREMENTS, FEWEST_MEASUREMENTS = 10, 2
+LEADER_SECONDS = 0.012
+
+
+def guessed_autocorrelation(point: Point) -> float:
+    """Return it in sweeps. It is that of a doped Mott insulator, and several times too long for other points."""
+    return FIRST_AUTOCORRELATION + point.U / point.T / U_BY_T_PER_SWEEP
+
+
+def fewest_measurements(nanoseconds: float) -> int:
+    """Return those of each chain, given the time for one of all chains with the sweeps before it."""
+    return int(np.clip(1e9 * LEADER_SECONDS / nanoseconds, FEWEST_MEASUREMENTS, USUAL_MEASUREMENTS))
