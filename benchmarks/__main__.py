@@ -11,6 +11,9 @@ SECTIONS = (
     "kernels",
     "estimators",
     "dmft",
+    "cold",
+    "estimates",
+    "waiting",
     "transport",
     "dqmc",
     "dqmc_scaling",
@@ -39,7 +42,7 @@ def main() -> None:
 
     from hallmpi.machine.simd import instruction_set
 
-    from . import alps, bulk, dmft, dqmc, dqmc_scaling, jobs, kernels, transport, zone
+    from . import alps, bulk, cold, dmft, dqmc, dqmc_scaling, jobs, kernels, prompt, transport, zone
 
     blas = {info.get("architecture") for info in threadpool_info()}
     print(f"{platform.machine()}, {os.cpu_count()} cores, kernel {instruction_set()}, OpenBLAS {blas}")
@@ -47,6 +50,9 @@ def main() -> None:
         "kernels": lambda: kernels.sweeps(alps.Alps(arguments.alps)),
         "estimators": kernels.estimators,
         "dmft": lambda: dmft.time_to_error(alps.Alps(arguments.alps)),
+        "cold": cold.survey,
+        "estimates": prompt.estimates,
+        "waiting": prompt.waiting,
         "transport": transport.points,
         "dqmc": lambda: dqmc.against_the_peer(arguments.dqmc),
         "dqmc_scaling": dqmc_scaling.scaling,

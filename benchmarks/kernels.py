@@ -1,6 +1,6 @@
 """Sweeps per second of the two kernels, and what each estimator gains."""
 
-from dataclasses import replace
+import time
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -12,7 +12,9 @@ from hallmpi.impurity.sampling import Sampling
 from hallmpi.monte_carlo.chains import BUNDLE, Chains
 
 from .alps import Alps
-from .timing import best_seconds, report
+from .timing import best_seconds, each_vector_unit, report
+
+WHOLE_RUN_SWEEPS = 200_000
 
 
 def converged_impurity(U: float) -> Impurity:
@@ -46,15 +48,24 @@ def sweeps(alps: Alps) -> None:
     report("dense kernel, L = 128", f"{dense:.0f} sweeps/s = {dense / peer:.1f} x ALPS", "3 x")
     report("  at 4 L^2 flops per accepted flip", f"{dense * accepted * 4 * 128**3 / peak:.0%} of dgemm", "or 60%")
 
+    for unit in each_vector_unit():
+        _linear(impurity, unit, peer, peak)
+
+
+def _linear(impurity: Impurity, unit: str, peer: float, peak: float) -> None:
     plan = Sampling.plan(impurity, 128, "linear")
     poles, (linear, _), (bare, _) = len(plan.weiss.energies), rate(plan), rate(plan, measure=False)
     report(
-        f"linear kernel, L = 128, {poles} poles, measuring every {plan.interval} sweeps",
+        f"linear kernel on {unit}, L = 128, {poles} poles, measuring every {plan.interval} sweeps",
         f"{linear:.0f} sweeps/s = {linear / peer:.0f} x ALPS",
         "100 x",
     )
-    every = rate(replace(plan, interval=1))[0]
-    report("  measuring from all origins after every sweep", f"{every:.0f} sweeps/s = {every / peer:.0f} x ALPS")
+    start = time.process_time()
+    run = hallmpi.solve("dmft", U=impurity.U, n=1.54, T=1, dmft={"slices": 128, "sweeps": WHOLE_RUN_SWEEPS})
+    whole = run.sweeps / (time.process_time() - start)
+    report("  a whole run of fixed sweeps", f"{whole:.0f} sweeps/s = {whole / peer:.0f} x ALPS", "100 x")
+    often = rate(Sampling.plan(impurity, 128, often=True))[0]
+    report("  measuring every 2 sweeps, as for a target", f"{often:.0f} sweeps/s = {often / peer:.0f} x ALPS")
     report(
         "  sweeps alone, at 24 M^2 flops per slice",
         f"{bare:.0f} sweeps/s, {bare * 128 * 24 * poles**2 / peak:.0%} of dgemm",

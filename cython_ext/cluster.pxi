@@ -12,7 +12,7 @@
 
 from libc.string cimport memcpy
 
-include "lanes.pxi"
+include "atom_field.pxi"
 include "lane_algebra.pxi"
 include "cluster_kinetic.pxi"
 include "cluster_products.pxi"

@@ -4,7 +4,7 @@
 # slice l. g(l, m) = <c(l) c+(m)> is positive for l >= m. Each chain adds to one row of `sums`:
 # g(tau_l) for l < L, then the TALLIES below, then the VARIATES control variates.
 
-include "lanes.pxi"
+include "atom_field.pxi"
 
 cdef enum:
     DOUBLE, DOUBLE_SQUARED, FLIPS, GLOBAL_MOVES, NEGATIVE_RATIOS, TALLIES

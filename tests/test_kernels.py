@@ -9,7 +9,7 @@ import pytest
 from hallmpi._kernels import cpu
 from hallmpi.impurity import estimator
 from hallmpi.impurity.anderson import Impurity, Poles
-from hallmpi.impurity.sampling import DRIFT_LIMIT, Sampling, compiled
+from hallmpi.impurity.sampling import DRIFT_LIMIT, Sampling
 from hallmpi.monte_carlo.chains import Chains
 from hallmpi.monte_carlo.statistics import disagreement
 
@@ -20,9 +20,6 @@ WIDE_BATH = Poles(np.linspace(-6, 5, 9), np.full(9, 0.6))
 @pytest.fixture(params=cpu.instruction_sets())
 def build(request, monkeypatch):
     monkeypatch.setenv("HALLMPI_SIMD", request.param)
-    compiled.cache_clear()
-    yield
-    compiled.cache_clear()
 
 
 def chains_for(sampling, count, seed, start="mixed"):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from .. import methods
@@ -31,6 +30,7 @@ FACTOR_ACCURACY = 1e-7  # relative; the curves themselves are no better
 NEAR_THE_EDGE = 1.01  # a factor this close to an end of the range has run against it
 SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a symmetric band fits both alike
 SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
+ROUGH_T, RULED_OUT = 0.05, 10  # R_H has nearly reached its cold limit at this T; so much worse a misfit cannot win
 TINY = 1e-300  # keeps a division finite where the data say nothing
 
 RAN_AWAY = "not converged: t ran to 100 times or 1/100 of the input's"
@@ -46,6 +46,11 @@ class Fit(NamedTuple):
     chi_squared: float  # per degree of freedom; without error bars, the variance of the residuals
     remark: str
     curve: Curve | None = None
+
+
+@functools.lru_cache(maxsize=4 * CURVE_NODES)
+def _hall(point: Point) -> float:
+    return driver.solve(point, ALONE).hall
 
 
 def _kelvin(flag: str, text: str | None, default: float) -> float:
@@ -98,16 +103,23 @@ class Problem:
             kelvin / kelvin_per_unit(self.unit) / abs(factor),
         )
 
-    def curve(self, method: str, factor: float, kelvin: np.ndarray) -> np.ndarray:
-        """Return R_H in cm^3/C with the hoppings times `factor`. Many temperatures go through a spline."""
+    def curve(self, method: str, factor: float, kelvin: np.ndarray, coldest: float = 0.0) -> np.ndarray:
+        """Return R_H in cm^3/C with the hoppings times `factor`. Many temperatures go through a spline.
+
+        Those below `coldest`, in units of the largest hopping, are raised to it.
+        """
         nodes, places = np.unique(kelvin, return_inverse=True)
         many = len(nodes) > CURVE_NODES
         if many:
             nodes = nodes[0] + np.ptp(nodes) * np.linspace(0, 1, CURVE_NODES) ** 2
         one_kelvin = self._point(method, factor, 1.0)
-        hall = np.array([driver.solve(replace(one_kelvin, T=one_kelvin.T * T), ALONE).hall for T in nodes])
-        hall = CubicSpline(nodes, np.nan_to_num(hall))(kelvin) if many else hall[places]
-        return hall * self.scan.settings.bulk_scale
+        temperatures = np.maximum(one_kelvin.T * nodes, coldest * one_kelvin.band.scale)
+        hall = np.array([_hall(replace(one_kelvin, T=T)) for T in temperatures]) * self.scan.settings.bulk_scale
+        if not many:
+            return hall[places]
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(nodes, np.nan_to_num(hall))(kelvin)
 
     @property
     def _weights(self) -> np.ndarray:
@@ -115,6 +127,20 @@ class Problem:
 
     def residuals(self, curve: Curve, factor: float) -> np.ndarray:
         return self._weights * (curve(factor, self.data.T[self.used]) - self.data.hall[self.used])
+
+    def _misfit(self, curve: Callable[..., np.ndarray]) -> Callable[[float], float]:
+        """Large factors make the data cold, which needs fine meshes. A rough curve rules most of them out."""
+        rough, least = functools.partial(curve, coldest=ROUGH_T), np.inf
+
+        def misfit(factor: float) -> float:
+            nonlocal least
+            value = float(np.sum(self.residuals(rough, factor) ** 2))
+            if not value > RULED_OUT * least:
+                value = float(np.sum(self.residuals(curve, factor) ** 2))
+                least = np.fmin(least, value)
+            return value
+
+        return misfit
 
     def fit(self, method: str) -> Fit:
         curve, weights = functools.partial(self.curve, method), self._weights
@@ -125,7 +151,7 @@ class Problem:
             width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
             remark = f"the law needs T well above the bandwidth, {width:.3g} K" * bool(T.min() < width / 2)
         else:
-            factor, remark = _search(lambda factor: float(np.sum(self.residuals(curve, factor) ** 2)))
+            factor, remark = _search(self._misfit(curve))
         return self.assessed(method, curve, factor, remark)
 
     def assessed(self, name: str, curve: Curve, factor: float, remark: str) -> Fit:

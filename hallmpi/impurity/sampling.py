@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,7 +45,6 @@ MEASURED_BOUNDARIES = 0.8  # times S^2 M^3
 MEASURED_SWEEPS = 0.8  # for all that grows as a sweep does
 
 
-@functools.cache
 def compiled(kernel: str) -> Callable[..., float]:
     """Load a kernel on first use; the dense one brings in SciPy, which most ranks never need."""
     name = "dense" if kernel == "dense" else f"linear_{instruction_set()}"

@@ -61,7 +61,6 @@ class OneSpin(NamedTuple):
         )
 
 
-@functools.cache
 def kernels() -> Any:
     return importlib.import_module(f"hallmpi._kernels.star_{instruction_set()}")
 

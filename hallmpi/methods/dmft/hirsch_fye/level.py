@@ -25,6 +25,7 @@ from ..propagators import GreenInTime
 from .averages import Average, SigmaAverage, left_of
 from .hirsch_fye_options import HirschFyeOptions
 from .schedule import (
+    FIRST_WARM_UP,
     FORGETTING_ITERATIONS,
     FORGOTTEN,
     LONGEST_WARM_UP,
@@ -121,12 +122,14 @@ class Level:
                 break
             self.bath, self.misfit = larger, misfit
 
-    def _warm_up_sweeps(self, equations: Equations) -> float:
+    def _warm_up_blocks(self, equations: Equations, block: int) -> int:
         guess = guessed_autocorrelation(equations.point)
         if self.measures_often and not self.history:
-            return min(guess, LONGEST_WARM_UP)  # where that is too short, the two starts show it
+            return max(1, round(min(FIRST_WARM_UP * guess, LONGEST_WARM_UP) / block))
         time = self.diagnostics.autocorrelation if self.history and not self._remembers_start else guess
-        return min(WARM_UP_TIMES * time, LONGEST_WARM_UP)
+        blocks = min(WARM_UP_TIMES * time, LONGEST_WARM_UP) / block
+        # A settled level has moved by no more than its noise, and the sweeps before a measurement count too.
+        return int(blocks if self.measures_often and self.average.count else np.ceil(blocks))
 
     @property
     def _remembers_start(self) -> bool:
@@ -137,7 +140,7 @@ class Level:
     def schedule(self, equations: Equations, sweeps: float) -> int:
         """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
         sampling, options = self.sampling(equations), equations.point.options[HirschFyeOptions]
-        warm_up = int(np.ceil(self._warm_up_sweeps(equations) / sampling.block))
+        warm_up = self._warm_up_blocks(equations, sampling.block)
         blocks = int(np.ceil(sweeps / options.chains / sampling.block))
         if not options.sweeps:
             fewest = fewest_measurements(options.chains * sampling.interval * sampling.cost)

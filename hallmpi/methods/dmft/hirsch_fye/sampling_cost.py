@@ -14,7 +14,7 @@ from ....monte_carlo.chains import BUNDLE
 from ...cost import TIGHTEST_TARGET, Cost
 from ..guide import guide_seconds
 from .hirsch_fye_options import HirschFyeOptions
-from .schedule import LEADER_SECONDS, USUAL_ITERATIONS, fewest_measurements, guessed_autocorrelation
+from .schedule import FIRST_WARM_UP, LEADER_SECONDS, USUAL_ITERATIONS, fewest_measurements, guessed_autocorrelation
 from .time_step import slices_for
 
 # The Weiss field: its poles grow in number as T falls, and by one for each decade of the target or for fixed sweeps.
@@ -54,7 +54,7 @@ def _noise(point: Point) -> float:
 def _sweeps(point: Point, slices: list[int], costs: np.ndarray) -> np.ndarray:
     """Return those at each L, over all iterations."""
     options = point.options[HirschFyeOptions]
-    warm_up = options.chains * guessed_autocorrelation(point)
+    warm_up = options.chains * FIRST_WARM_UP * guessed_autocorrelation(point)
     if options.sweeps:
         return np.full(len(slices), FIXED_SWEEP_ITERATIONS * (options.sweeps + warm_up))
     measurements = np.array([fewest_measurements(options.chains * SHORTEST_INTERVAL * cost) for cost in costs])

@@ -10,6 +10,7 @@ USUAL_ITERATIONS = 4  # of the shortest run
 # The warm-up.
 WARM_UP_TIMES, LONGEST_WARM_UP = 3, 2000  # in autocorrelation times, and in sweeps
 FIRST_AUTOCORRELATION, U_BY_T_PER_SWEEP = 4, 8  # before it is measured, the time is guessed as 4 + (U / T) / 8
+FIRST_WARM_UP = 0.5  # of that guess; where this is too short, the two starts show it
 # The ordered and the random chains have forgotten their start once they differ by fewer standard errors than this.
 FORGOTTEN = 2.5
 FORGETTING_ITERATIONS = 5  # after so many they count all the same, and the status tells if they still differ
