@@ -110,12 +110,11 @@ def test_plot_draws_points_curves_maps_and_dmft(folder):
     dmft = {max_iterations = 1}
     """
     hallmpi.run(write("in.toml", QUICK + "[scan.dmft]\nsolver = 'ed'" + scans))
-    assert main(["plot", "in.h5", "-o", "out"]) == 0
-    expected = {"a", "a-dmft-point-01", "a-dmft-point-02", "map-free", "map-free-map", "point", "point-dmft-point-01"}
-    expected |= {"a-band"}
-    assert (
-        {path.stem for path in folder.glob("out/*.png")} == {path.stem for path in folder.glob("out/*.pdf")} == expected
-    )
+    expected = {"a", "a-band", "map-free", "map-free-map", "point", "point-dmft-point-01"}
+    for flags, more in (([], set()), (["--points"], {"a-dmft-point-01", "a-dmft-point-02"})):
+        assert main(["plot", "in.h5", "-o", "out", *flags]) == 0
+        for suffix in ("png", "pdf"):
+            assert {path.stem for path in folder.glob(f"out/*.{suffix}")} == expected | more
 
 
 def test_check_lists_the_work_and_writes_nothing(folder):

@@ -236,6 +236,6 @@ def test_every_step_is_stored_in_the_users_units(finished):
 
 
 def test_the_extrapolations_are_drawn(folder, finished):
-    run("plot", finished, "-o", "plots")
+    run("plot", finished, "-o", "plots", "--points")
     assert (folder / "plots/a-dqmc-point-01.png").stat().st_size > 30_000
     assert "sign" in run("show", finished).stdout

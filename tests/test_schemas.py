@@ -45,7 +45,7 @@ def test_every_released_checkpoint_is_written_back_as_it_was_read():
     for solver, state in stored_states():
         again = SCHEMAS[solver].pack(SCHEMAS[solver].unpack(state))
         added = {name.split("/", 2)[-1] for name in again.keys() - state.keys()}
-        assert added <= {"sigma_average/sweeps", "sigma_average/mean", "sigma_average/covariance"}
+        assert added <= {"sigma_average/sweeps", "sigma_average/mean", "sigma_average/covariance", "measures_often"}
         assert described({name: again[name] for name in state}) == described(state)
         solvers.add(solver)
     assert solvers == set(SCHEMAS) and OBSERVABLES == RELEASED_OBSERVABLES
@@ -72,6 +72,7 @@ def test_released_arrays_and_settings_keep_their_names_and_units(path):
             assert (new.pop("cell"), new["band"].pop("field")) == ([], [])
             assert new.pop("layer_spacing") is None and not new.pop("transport")["enabled"]
             assert {new["dmft"].pop(key) for key in ("multiplets", "discretisation", "shifts", "broadening")} == {None}
+            assert new["dmft"].pop("solver_is_named") is False
             assert new.pop("dqmc") == vars(DqmcOptions())
             assert new == old
         for row, group in file.get("points", {}).items():

@@ -83,7 +83,7 @@ def test_export_omega_without_a_probe_says_how_to_get_one(folder):
 
 
 def test_the_figures(folder, finished):
-    names = {Path(line).name for line in run("plot", finished, "-o", "figures").stdout.splitlines()}
+    names = {Path(line).name for line in run("plot", finished, "-o", "figures", "--points").stdout.splitlines()}
     assert names >= {"a.png", "a-transport.png", "a-dmft-spectra.png", "a-free-spectra.pdf", "a-dmft-point-01.png"}
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..matsubara import Grid
 from .anderson import Impurity, Solution
-from .sectors import OneSpin, Sector
+from .sectors import OneSpin, SparseSector
 from .thermal_states import NEGLECTED, Counts, thermal_states
 
 TOLERANCE = NEGLECTED / 10  # of each state's part in G(i pi T); higher frequencies converge sooner
@@ -52,7 +52,7 @@ def solve(impurity: Impurity, grid: Grid) -> Solution:
     excitations: dict[Counts, list[_Excitations]] = defaultdict(list)
     partition = pairs = 0.0
     for (up, down), (energies, vectors) in thermal.items():
-        doubly_occupied = Sector(impurity, up, down).doubly_occupied
+        doubly_occupied = SparseSector(impurity, up, down).doubly_occupied
         weighted = (vectors * np.exp(-impurity.beta * (energies - ground) / 2)).reshape(*doubly_occupied.shape, -1)
         mirrors = {(down, up): weighted.swapaxes(0, 1), (up, down): weighted}
         partition += len(mirrors) * np.sum(weighted**2)
@@ -65,6 +65,8 @@ def solve(impurity: Impurity, grid: Grid) -> Solution:
     for target, parts in excitations.items():
         vectors, energies, charges = map(np.hstack, zip(*parts, strict=True))
         order = np.argsort(energies, kind="stable")  # light states converge sooner, and so go together
-        values = Sector(impurity, *target).resolvent(vectors[:, order], energies[order], grid.iw.imag.copy(), TOLERANCE)
+        values = SparseSector(impurity, *target).resolvent(
+            vectors[:, order], energies[order], grid.iw.imag.copy(), TOLERANCE
+        )
         giw += (values.real @ charges[order] + 1j * values.imag.sum(axis=1)) / partition
     return Solution.without_noise((grid.to_time(grid.tau) @ giw).real, ACCURACY, giw, float(pairs / partition))

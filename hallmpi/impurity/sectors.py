@@ -77,7 +77,7 @@ def _by_blocks(count: int, of_block: Callable[[int], np.ndarray]) -> np.ndarray:
     return np.hstack([of_block(first) for first in range(0, count, COLUMNS)])[:, :count]
 
 
-class Sector:
+class SparseSector:
     """Vectors are columns, with the down spin's state as the fast index. No eigenvalue is above `highest`."""
 
     def __init__(self, impurity: Impurity, up: int, down: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels.star_portable import COLUMNS
 from ..errors import NumericalError
 from .anderson import Impurity
-from .sectors import Sector
+from .sectors import SparseSector
 
 NEGLECTED = 1e-8  # of the ground state's Boltzmann weight; also the error of a state, times its weight
 WHOLE_BELOW = 4  # times the vectors of the subspace; a sector with fewer states is diagonalised as a whole
@@ -29,7 +29,7 @@ class States(NamedTuple):
     vectors: np.ndarray  # a column each
 
 
-def _rayleigh_ritz(sector: Sector, vectors: np.ndarray) -> tuple[States, np.ndarray]:
+def _rayleigh_ritz(sector: SparseSector, vectors: np.ndarray) -> tuple[States, np.ndarray]:
     """Return the best states in the span of the vectors, and the lengths of their residuals."""
     basis, _ = np.linalg.qr(vectors)
     images = sector.times(basis)
@@ -39,7 +39,7 @@ def _rayleigh_ritz(sector: Sector, vectors: np.ndarray) -> tuple[States, np.ndar
     return States(energies, vectors), np.sqrt(np.einsum("ij,ij->j", residuals, residuals))
 
 
-def _filtered(sector: Sector, states: States, T: float) -> np.ndarray:
+def _filtered(sector: SparseSector, states: States, T: float) -> np.ndarray:
     """Damp all that lies above the highest of the states."""
     lowest, edge = states.energies[0], states.energies[-1]
     radius = max(sector.highest - edge, T) / 2
@@ -48,7 +48,7 @@ def _filtered(sector: Sector, states: States, T: float) -> np.ndarray:
     return sector.chebyshev(states.vectors, edge + radius, radius, int(np.ceil(degree)))
 
 
-def _lowest_states(sector: Sector, T: float, ground: float) -> States:
+def _lowest_states(sector: SparseSector, T: float, ground: float) -> States:
     """Return at least all that count, given the lowest energy of the other sectors so far."""
     random, diagonal = np.random.default_rng(0), sector.diagonal.reshape(-1, 1)
 
@@ -91,7 +91,7 @@ def thermal_states(impurity: Impurity) -> tuple[float, dict[Counts, States]]:
     while queue and min(queue.values()) < ground + reach:
         up, down = min(queue, key=queue.__getitem__)
         del queue[up, down]
-        found[up, down] = _lowest_states(Sector(impurity, up, down), T, ground)
+        found[up, down] = _lowest_states(SparseSector(impurity, up, down), T, ground)
         lowest = found[up, down].energies[0]
         ground = min(ground, lowest)
         for counts in ((up - 1, down), (up + 1, down), (up, down - 1), (up, down + 1)):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import shutil
 import sys
 import time
 from typing import Any
@@ -16,7 +15,6 @@ from ..text import printable
 LAUNCHERS = (*MPIRUN_NAMES, "srun")
 # A log gets a line after this share of the time so far, within these seconds, so that a long job's stays short.
 LINE_SHARE, SOONEST_LINE, LATEST_LINE = 0.2, 2.0, 60.0
-USUAL_COLUMNS = 80  # behind a launcher the terminal does not tell
 
 
 def _on_terminal() -> bool:
@@ -27,10 +25,6 @@ def _on_terminal() -> bool:
             answer = os.readlink(f"/proc/{parent.pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
             parent = processes.find(parent.parent)
     return answer
-
-
-def _columns() -> int:
-    return shutil.get_terminal_size((USUAL_COLUMNS, 1)).columns
 
 
 def _percent(fraction: float) -> str:
@@ -69,7 +63,7 @@ class Progress:
         if not self.quiet and _on_terminal():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1, ncols=_columns() - 1, leave=False, bar_format="|{bar:10}| {desc}")
+            self._bar = tqdm(total=1, ncols=79, leave=False, bar_format="{desc} |{bar}| {unit}", unit="")
 
     def update(self, fraction: float, finished: int, total: int, remark: str = "") -> None:
         if fraction > self._fraction:
@@ -78,14 +72,15 @@ class Progress:
         now = time.monotonic()
         elapsed = now - self._start
         left = f"about {clock(elapsed * (1 - fraction) / fraction)} left" if fraction > 0 else "time left unknown"
-        text = f"{_percent(self._shown)} {finished}/{total} points, {clock(elapsed)} elapsed, {left}"
-        text += f"; {remark}" * bool(remark)
+        text = f"{finished}/{total} points, {clock(elapsed)} elapsed, {left}"
         if self._bar is not None:
             self._bar.n = self._shown
-            self._bar.set_description_str(text)
+            # A terminal's line has no room for all of it.
+            self._bar.unit = f"{finished}/{total}, {left}; {remark.partition(' at ')[0]}" if remark else text
+            self._bar.set_description_str(_percent(self._shown))
         elif finished == total or now - self._last_line > min(max(SOONEST_LINE, LINE_SHARE * elapsed), LATEST_LINE):
             self._last_line = now
-            self.say(text)
+            self.say(f"{_percent(self._shown)} {text}" + f"; {remark}" * bool(remark))
 
     def close(self) -> None:
         if self._bar is not None:

@@ -15,8 +15,8 @@ from .ed_options import FEWEST_SITES, EdOptions
 MISFIT, COLD, WARM = 0.2, 0.02, 0.18
 # Each further site divides it by GAIN + GAIN_PER_T T^POWER.
 GAIN, GAIN_PER_T, GAIN_POWER = 1.7, 12, 0.65
-ERROR_PER_MISFIT, USUAL_U = 0.2, 8  # of `hall`; it falls in proportion to a weaker U
-ITERATIONS = 3  # on each bath
+ERROR_PER_MISFIT, USUAL_U = 0.17, 8  # of `hall`; it falls in proportion to a weaker U
+ITERATIONS = 2.5  # on each bath
 # One iteration: on five sites, and the factor for each further one.
 WHOLE_SECONDS, WHOLE_GROWTH = 0.07, 17
 LANCZOS_SECONDS, LANCZOS_GROWTH, LANCZOS_OVERHEAD = 0.007, 4.3, 0.015

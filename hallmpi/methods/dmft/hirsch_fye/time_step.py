@@ -40,7 +40,7 @@ def objection(point: Point) -> str | None:
         return None
     return (
         f"Hirsch-Fye is hopeless: U/T = {point.U / point.T:.4g} and W/T = {point.band.width / point.T:.4g} need "
-        'more slices and sweeps than are affordable. Set solver = "auto" or "ed" in [dmft], which need no time step'
+        'more slices and sweeps than are affordable. Set solver = "ed" in [dmft], which has no time step, or "auto"'
     )
 
 
