@@ -16,7 +16,7 @@ from .jobs import ROOT
 from .timing import report
 
 FACTOR = 3  # within which an estimate counts as good
-LONGEST_RUN = 1200  # seconds; an input that is estimated to take longer is not run
+LONGEST_RUN = 300  # seconds; an input that is estimated to take longer is not run
 # The program, with a line in its log at each change of the progress.
 CHATTY = "import sys; from hallmpi import cli; from hallmpi.runner import progress as p; "
 CHATTY += "p.SOONEST_LINE = p.LINE_SHARE = 0; sys.exit(cli.main())"

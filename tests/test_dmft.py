@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import oracles
 import pytest
@@ -13,12 +15,16 @@ from hallmpi.impurity.pole_fit import PoleFitter
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import grid_for
+from hallmpi.methods import driver
 from hallmpi.methods.dmft import error_model
 from hallmpi.methods.dmft.equations import equations_for
 from hallmpi.methods.dmft.guide import guide
 from hallmpi.methods.dmft.hirsch_fye import time_step
-from hallmpi.model.point import Point
-from hallmpi.monte_carlo import extrapolation, statistics
+from hallmpi.methods.dmft.hirsch_fye.hirsch_fye_options import HirschFyeOptions
+from hallmpi.methods.dmft.hirsch_fye.level import Level
+from hallmpi.model.options import OptionSet
+from hallmpi.model.point import Context, Point
+from hallmpi.monte_carlo import extrapolation, rounds, statistics, stint
 
 QUANTITIES = ("hall", "mu", "kinetic_energy", "double_occupancy")
 BATH = Poles(np.array([-4.0, -1.0, 2.0]), np.array([1.5, 2.5, 2.0]))
@@ -151,3 +157,26 @@ def test_a_bath_too_small_for_the_temperature_is_flagged():
     small, large = (dmft(8, 1.3, 0.05, solver="ed", bath_sites=3), dmft(8, 1.3, 0.05, solver="ed", bath_sites=5))
     assert small.status == "temperature too low for the bath"
     assert abs(small.hall - large.hall) < small.hall_error
+
+
+def test_a_level_of_a_released_checkpoint_ends_its_iteration_in_the_rhythm_that_began_it(monkeypatch):
+    """Its sums would otherwise be divided by the wrong number of measurements."""
+    point, snapshots = (
+        Point("dmft", Band.triangular(-1, -1), 4, 1.54, 1, OptionSet((HirschFyeOptions(slices=(64,)),))),
+        [],
+    )
+    start = Level.start
+    with monkeypatch.context() as released:
+        released.setattr(Level, "start", lambda *arguments: replace(start(*arguments), measures_often=False))
+        released.setattr(rounds, "ROUND_SECONDS", 0)
+        released.setattr(stint, "PIECE_SECONDS", 4e-3)
+        whole = driver.solve(point, Context(Team(), pulse=lambda snapshot, done: snapshots.append(snapshot())))
+    state = next(snapshot.state for snapshot in snapshots if snapshot.state["levels/0/task/chains/sums"].any())
+    del state["levels/0/measures_often"]
+    assert driver.solve(point, Context(Team(), state)).hall == whole.hall
+
+
+def test_a_cold_run_does_not_overshoot_its_target():
+    result = dmft(8, 1.2, 0.1)
+    assert result.status == "ok" and result.hall_error > 0.6e-3 * result.hall and result.sweeps < 60_000
+    assert abs(result.hall - dmft(8, 1.2, 0.1, solver="ed").hall) < 3 * result.hall_error

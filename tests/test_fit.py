@@ -37,6 +37,14 @@ def test_t_is_recovered_within_its_error(method, t):
     assert abs(value - t) < 3 * error < 0.03 * abs(t)
 
 
+def test_precise_data_that_are_colder_than_the_rough_curve_give_t():
+    """Here T runs from 0.03 to 0.12 |t|."""
+    hall = [solve("free", n=1.54, T=f"{T} K", lattice={"t": "-290 meV"}).hall for T in KELVIN[::5]]
+    scale = read_job(INPUT).scans[0].settings.bulk_scale
+    value, _ = fitted("free", Measurements(KELVIN[::5], scale * np.array(hall), None, []))
+    assert value == pytest.approx(-290, rel=1e-3)
+
+
 def test_the_error_of_t_is_the_scatter_of_t():
     scores = [
         (t + 7.4) / error

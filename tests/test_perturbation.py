@@ -7,6 +7,8 @@ from hallmpi import solve
 from hallmpi.lattice.band import Band
 from hallmpi.machine.mpi import Team
 from hallmpi.matsubara import fermi, frequencies, grid_for, time_kernel
+from hallmpi.methods import second_order
+from hallmpi.methods.convergence import follow_root
 from hallmpi.methods.second_order import SecondOrder
 from hallmpi.model.options import Numerics
 from hallmpi.model.point import Point
@@ -68,3 +70,18 @@ def test_the_grids_rules_hold_for_any_level(cutoff):
     green = 1 / (grid.iw[:, None] - x)
     assert np.abs((grid.occupation_rule() @ green).real - fermi(x, 1)).max() < 1e-10
     assert np.abs(grid.to_frequency @ time_kernel(grid.tau, x, 1) - green).max() < 1e-9
+
+
+def test_coarser_meshes_for_the_higher_frequencies_change_nothing(monkeypatch):
+    point, level = Point("perturbation", Band.triangular(-1, -0.7), 4, 1.3, 0.02), Numerics(mesh=512, sigma_mesh=24)
+    tiered = second_order.SecondOrder(point, 1.0, level, Team())
+    monkeypatch.setattr(second_order, "SMALLEST_SHORTCUT", 512)
+    plain = second_order.SecondOrder(point, 1.0, level, Team())
+    assert (len(tiered.tiers), len(plain.tiers)) == (3, 1)
+    assert tiered.on_sites == pytest.approx(plain.on_sites, abs=1e-10)
+    assert tiered.zone_sums() == pytest.approx(plain.zone_sums(), abs=1e-11)
+
+
+@pytest.mark.parametrize("guess", [0.31, 5.0, -40.0])
+def test_secants_find_the_root_from_near_and_far(guess):
+    assert follow_root(lambda x: np.tanh(3 * (x - 0.3)), guess, 1.0, 1e-10) == pytest.approx(0.3, abs=1e-9)

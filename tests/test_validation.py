@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import reference
+from transport_reference import ANISOTROPIC, SQUARE, TRIANGULAR
 
 from hallmpi import solve
+from hallmpi.methods.observables import OBSERVABLES
 from hallmpi.report.table import with_error
 
 pytestmark = pytest.mark.slow
-SEEDS = 30
+SEEDS, COLD_POINTS = 30, 12
+LATTICES = (TRIANGULAR, SQUARE, ANISOTROPIC)
 
 
 def dmft(U, n, T, **settings):
@@ -61,6 +64,37 @@ def scores(U, n, T, exact, **settings):
 def test_the_error_bars_are_true(point):
     mean, rms = scores(*point, next(row.hall for row in reference.DMFT if row[1:4] == point))
     assert 0.6 < rms < 1.4 and abs(mean) < 3 * rms / np.sqrt(SEEDS)
+
+
+@pytest.mark.parametrize("point", [(8, 1.2, 0.1), (4, 1.54, 0.1)], ids=str)
+def test_the_error_bars_of_the_short_cold_runs_are_true(point):
+    mean, rms = scores(*point, dmft(*point, solver="ed", bath_sites=7).hall)
+    assert 0.6 < rms < 1.4 and abs(mean) < 3 * rms / np.sqrt(SEEDS)
+
+
+def test_cold_points_lie_within_their_errors_of_nine_bath_sites():
+    """Every other point is near half filling, where the baths converge most slowly."""
+    random, pulls = np.random.default_rng(15), {"auto": [], "nrg": []}
+    for index in range(COLD_POINTS):
+        U, T = round(random.uniform(3, 16), 1), float(f"{np.exp(random.uniform(*np.log([0.004, 0.07]))):.2g}")
+        n = round(random.uniform(*((0.3, 1.7) if index % 2 else (0.8, 1.2))), 2)
+        point = {"U": U, "n": n, "T": T, "lattice": LATTICES[index % 3]}
+        exact = solve("dmft", dmft={"solver": "ed", "bath_sites": 9}, **point)
+        runs = {solver: solve("dmft", dmft={"solver": solver}, **point) for solver in pulls}
+        for solver, run in runs.items():
+            pulls[solver].append(
+                [(getattr(run, x) - getattr(exact, x)) / getattr(run, f"{x}_error") for x in OBSERVABLES]
+            )
+        assert runs["auto"].status == "ok"
+    for solver, own in pulls.items():
+        table(
+            f"`{solver}`",
+            *(
+                f"{rms:.2f}, {most:.1f}"
+                for rms, most in zip(np.sqrt(np.mean(np.square(own), 0)), np.abs(own).max(0), strict=True)
+            ),
+        )
+        assert np.all(np.mean(np.square(own), axis=0) < 1.4**2) and np.abs(own)[:, 0].max() < 2.5
 
 
 @pytest.mark.parametrize("point", [(4, 1.88, 1), (4, 1.99, 1), (4, 0.01, 1)], ids=str)

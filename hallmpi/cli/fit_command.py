@@ -45,7 +45,7 @@ def fit_closed_forms(arguments: Namespace) -> None:
 
 def fit_with_dmft(arguments: Namespace, world: Team, alarm: Alarm) -> int:
     from ..fitting import tabulated
-    from ..fitting.problem import RAN_AWAY
+    from ..fitting.search import RAN_AWAY
     from ..runner.session import Session
     from ..storage.files import writing
     from ..storage.reader import read_run

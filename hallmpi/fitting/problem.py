@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .. import methods
 from ..config import Job
@@ -21,19 +20,14 @@ from ..methods.asymptotes import Asymptote
 from ..model.point import Context, Point
 from ..storage.layout import kelvin_per_unit
 from ..text import parse_number, plain, suggestion
+from .search import best_factor
 
 MODELS = ("free", "atomic", "free-high-T", "atomic-high-T", "t-J")
 CURVE_NODES = 40
-# The factors on the input's hoppings among which the search starts.
-FACTORS = np.geomspace(1e-2, 1e2, 17)
-FACTOR_ACCURACY = 1e-7  # relative; the curves themselves are no better
-NEAR_THE_EDGE = 1.01  # a factor this close to an end of the range has run against it
-SIGN_PREFERENCE = 1e-6  # by this share the other sign must fit better, since a symmetric band fits both alike
 SLOPE_STEP = 1e-3  # relative, for the slope that gives the error
-ROUGH_T, RULED_OUT = 0.05, 10  # R_H has nearly reached its cold limit at this T; so much worse a misfit cannot win
+ROUGH_T = 0.05  # R_H has nearly reached its cold limit here, on meshes that are still cheap
 TINY = 1e-300  # keeps a division finite where the data say nothing
 
-RAN_AWAY = "not converged: t ran to 100 times or 1/100 of the input's"
 ALONE = Context(Team())
 
 Curve = Callable[[float, np.ndarray], np.ndarray]  # R_H in cm^3/C, from the factor and temperatures in kelvin
@@ -128,19 +122,8 @@ class Problem:
     def residuals(self, curve: Curve, factor: float) -> np.ndarray:
         return self._weights * (curve(factor, self.data.T[self.used]) - self.data.hall[self.used])
 
-    def _misfit(self, curve: Callable[..., np.ndarray]) -> Callable[[float], float]:
-        """Large factors make the data cold, which needs fine meshes. A rough curve rules most of them out."""
-        rough, least = functools.partial(curve, coldest=ROUGH_T), np.inf
-
-        def misfit(factor: float) -> float:
-            nonlocal least
-            value = float(np.sum(self.residuals(rough, factor) ** 2))
-            if not value > RULED_OUT * least:
-                value = float(np.sum(self.residuals(curve, factor) ** 2))
-                least = np.fmin(least, value)
-            return value
-
-        return misfit
+    def _misfit(self, curve: Curve, factor: float) -> float:
+        return float(np.sum(self.residuals(curve, factor) ** 2))
 
     def fit(self, method: str) -> Fit:
         curve, weights = functools.partial(self.curve, method), self._weights
@@ -151,14 +134,15 @@ class Problem:
             width = self.scan.settings.band.width * abs(factor) * kelvin_per_unit(self.unit)
             remark = f"the law needs T well above the bandwidth, {width:.3g} K" * bool(T.min() < width / 2)
         else:
-            factor, remark = _search(self._misfit(curve))
+            rough = functools.partial(curve, coldest=ROUGH_T)
+            factor, remark = best_factor(functools.partial(self._misfit, curve), functools.partial(self._misfit, rough))
         return self.assessed(method, curve, factor, remark)
 
     def assessed(self, name: str, curve: Curve, factor: float, remark: str) -> Fit:
         """Give the best factor its statistical error."""
         above, below = (self.residuals(curve, (1 + side * SLOPE_STEP) * factor) for side in (1, -1))
         gradient = (above - below) / (2 * SLOPE_STEP * factor)
-        chi_squared = float(np.sum(self.residuals(curve, factor) ** 2) / (len(gradient) - 1))
+        chi_squared = self._misfit(curve, factor) / (len(gradient) - 1)
         # Error bars are trusted unless the scatter is larger than they allow.
         variance = chi_squared if self.data.error is None else max(chi_squared, 1)
         error = float(np.sqrt(variance / max(gradient @ gradient, TINY)))
@@ -166,18 +150,3 @@ class Problem:
 
     def fit_all(self) -> list[Fit]:
         return [self.fit(method) for method in MODELS if not driver.objection(self._point(method, 1.0, 1.0))]
-
-
-def _search(misfit: Callable[[float], float]) -> tuple[float, str]:
-    """Return the best factor of either sign. A lattice with a symmetric band keeps the input's sign."""
-    best = []
-    for sign in (1, -1):
-        i = int(np.argmin(np.nan_to_num([misfit(sign * factor) for factor in FACTORS], nan=np.inf)))
-        bounds = FACTORS[max(i - 1, 0)], FACTORS[min(i + 1, len(FACTORS) - 1)]
-        found = minimize_scalar(
-            lambda x, s=sign: misfit(s * x), bounds=bounds, options={"xatol": FACTOR_ACCURACY * min(bounds)}
-        )
-        best.append((found.fun * (1 if sign > 0 else 1 + SIGN_PREFERENCE), sign * found.x))
-    _, factor = min(best)
-    at_edge = not FACTORS[0] * NEAR_THE_EDGE < abs(factor) < FACTORS[-1] / NEAR_THE_EDGE
-    return float(factor), RAN_AWAY * at_edge

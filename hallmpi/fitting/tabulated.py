@@ -28,7 +28,8 @@ from ..parsing.input_table import InputTable
 from ..parsing.quantities import Energies
 from ..storage.layout import kelvin_per_unit
 from ..storage.reader import read_arrays
-from .problem import FACTOR_ACCURACY, RAN_AWAY, Curve, Fit, Problem
+from .problem import Curve, Fit, Problem
+from .search import FACTOR_ACCURACY, RAN_AWAY
 
 RATIO = 1.5  # between nodes; R_H is so smooth in log T that a cubic spline is far better than the table's 2%
 FEWEST_TEMPERATURES = 4  # for a cubic spline

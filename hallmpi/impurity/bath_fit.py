@@ -72,6 +72,8 @@ class BathFitter:
 
     def fit(self, target: np.ndarray, sites: int, previous: Poles | None = None) -> Poles:
         """Fit from the spectrum of the target and from a previous bath, and return the better fit."""
+        if not sites:
+            return Poles.none()
         starts = [self._from_spectrum(target, sites)]
         if previous is not None and len(previous.energies) == sites:
             starts.append(previous)

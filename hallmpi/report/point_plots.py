@@ -23,7 +23,7 @@ def has_point_figure(entry: Entry) -> bool:
     return entry.method in POINT_FIGURES and entry.result.iterations > 0
 
 
-def _numbered(entries: Sequence[Entry]) -> Iterator[tuple[int, Entry]]:
+def numbered(entries: Sequence[Entry]) -> Iterator[tuple[int, Entry]]:
     """An even choice of the points comes first, whose numbers are released. Others in trouble follow."""
     chosen = evenly(entries, MOST_POINT_FIGURES)
     keys = {entry.key for entry in chosen}
@@ -35,7 +35,7 @@ def point_figures(entries: Sequence[Entry], unit: str, heading: str, all_points:
     """Yield the end of each file's name, and its figure."""
     scales = Scales(unit, entries)
     for method, (label, draw) in POINT_FIGURES.items():
-        for number, entry in _numbered(
+        for number, entry in numbered(
             [entry for entry in entries if entry.method == method and has_point_figure(entry)]
         ):
             is_troubled = entry.result.status != OK

@@ -27,8 +27,10 @@ from .ladder_state import CHECKPOINT, LadderState, Rung
 RESOLVED_COMPRESSIBILITY = 2e-4  # the dn/dmu above which this solver finds mu by itself
 BEST_GAIN = 8  # by this factor a site lowers the error at most; the large baths are not tried where that cannot do
 # An iteration has settled when what its step changes is small beside the difference between two baths.
-HALL_TOLERANCE, TOLERANCE_PER_MISFIT = 1e-6, 1e-2
+HALL_TOLERANCE = 1e-6
 OTHER_TOLERANCES, STEP_TOLERANCE = 10, 30  # times that
+# Unless the user fixed the bath, these times its misfit will do for `hall` and for the step, which Sigma lags by.
+HALL_PER_MISFIT, STEP_PER_MISFIT = 0.01, 0.05
 
 
 class Ladder:
@@ -150,7 +152,8 @@ class Ladder:
         state.newton.move_to(state.newton.x + step)
 
     def _has_settled(self, step: np.ndarray, hall: float, misfit: float) -> bool:
-        tolerance = max(HALL_TOLERANCE, TOLERANCE_PER_MISFIT * misfit)
+        slack = 0.0 if self.fixed_sites else misfit
+        tolerance = max(HALL_TOLERANCE, HALL_PER_MISFIT * slack)
         energy_scale = 1 + self.equations.point.T
         tolerances = Observables(
             hall=error_scale(hall),
@@ -158,7 +161,7 @@ class Ladder:
             kinetic_energy=OTHER_TOLERANCES,
             double_occupancy=OTHER_TOLERANCES,
         )
-        is_short = np.linalg.norm(step) < STEP_TOLERANCE * tolerance * energy_scale
+        is_short = np.linalg.norm(step) < max(STEP_TOLERANCE * HALL_TOLERANCE * energy_scale, STEP_PER_MISFIT * slack)
         return bool(is_short and np.all(np.abs(self.state.unsettled) < tolerance * tolerances.vector))
 
     def errors(self) -> np.ndarray:

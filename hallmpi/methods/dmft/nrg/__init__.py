@@ -4,31 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ....model.point import Context, Point
-from ....model.result import DEFAULT_TARGET, Result
+from ....model.result import Result
 from ....model.units import Unit
 from ...cost import Cost, transport_cost
+from ..ed.ed_options import USUAL_SITES
+from ..ed.ladder_cost import ladder_cost
 from ..equations import Equations
-from ..solver import DmftOptions, Solver
+from ..solver import Solver
+from .anchor import aiming_at_hall
 from .cycle import Cycle
 from .spectral_arrays import STAGE_ARRAYS
 from .stages import NrgOptions, planned_work
 
 # The cost.
-ANCHOR_SECONDS, SECONDS_PER_WORK, COLD_SLOWDOWN = 0.5, 0.16, 0.35  # the last is per decade of T below |t|
-ANCHORED = 0.05  # T, above which `hall` is the anchor's, and asks for no finer stage
-USUAL_SHARE = 0.15  # of the finer stages, which the default target needs on average below that
+SETUP_SECONDS, SECONDS_PER_WORK, COLD_SLOWDOWN = 0.2, 0.16, 0.35  # the last is per decade of T below |t|
 BYTES, BYTES_PER_SQUARED_MULTIPLET, MOST_BYTES = 6e7, 300, 3.5e8
-
-
-def _share_of_later_stages(point: Point) -> float:
-    target = point.options[DmftOptions].target
-    if point.T > ANCHORED or target > DEFAULT_TARGET:
-        return 0.0
-    if target < DEFAULT_TARGET:
-        return 1.0
-    return 0.0 if point.transport.enabled else USUAL_SHARE
 
 
 class Renormalisation(Solver):
@@ -41,14 +34,13 @@ class Renormalisation(Solver):
 
     def cost(self, point: Point) -> Cost:
         options = point.options[NrgOptions]
-        later, share = options.stages[options.expected_stages :], _share_of_later_stages(point)
-        work = sum(planned_work(options)) + share * sum(stage.work for stage in later)
-        last = options.stages[-1 if share else options.expected_stages - 1]
+        last = options.stages[options.expected_stages - 1]
         decades = max(-math.log10(point.T), 0)
-        chains = SECONDS_PER_WORK * work * (1 + COLD_SLOWDOWN * decades)
+        chains = SECONDS_PER_WORK * sum(planned_work(options)) * (1 + COLD_SLOWDOWN * decades)
+        anchor = ladder_cost(replace(point, options=aiming_at_hall(point)), USUAL_SITES)
         rest = transport_cost(point) if point.transport.enabled else Cost(0)
         memory = min(BYTES + BYTES_PER_SQUARED_MULTIPLET * last.multiplets**2, MOST_BYTES)
-        return Cost(ANCHOR_SECONDS + rest.serial, chains + rest.shared, last.shifts, memory)
+        return Cost(SETUP_SECONDS + anchor.serial + rest.serial, chains + rest.shared, last.shifts, memory)
 
     def solve(self, equations: Equations, coarser: Equations, context: Context) -> Result:
         return Cycle(equations, coarser, context).run()

@@ -7,16 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ....lattice.hall import hall_coefficient
 from ....machine.mpi import Team
 from ....model.result import error_scale
 from ....transport.assembly import is_resolved
 from ....transport.direct_current import Zones, budget
 from ....transport.medium import Variant
+from ...atom import AtomicSelfEnergy, fill
 from ...observables import Observables
 from .. import error_model
 from ..equations import Equations
 from ..lattice_error import lattice_error
-from ..solver import DmftOptions
+from .anchor import hall_target
 from .harvest import Harvest, lattice_observables
 from .mixing import Secants
 from .rivals import rivals_of
@@ -24,8 +26,9 @@ from .spectral_sigma import RealEquations
 
 # A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
 DENSITY_BIAS = 3e-3
-# With [transport], and no target of its own, `hall` aims at this share of the target of `hall_dc`.
-HALL_SHARE = 0.25
+# So are `hall` and the kinetic energy, by this share of what U does to them. It is the typical deviation from nine bath
+# sites, at 30 points with U from 3 to 16 and T from 0.004 to 0.07.
+INTERACTION_BIAS = 8e-3
 UNSETTLED = ("convergence",)
 CURABLE = (*UNSETTLED, "truncation", "discretisation", "matsubara")  # by a finer stage
 LASTING = ("discretisation", "matsubara", "broadening", "gap")  # whatever the loop does
@@ -62,6 +65,14 @@ class Appraisal:
             for cause, factor, sigma in self.rivals
         ]
 
+    @cached_property
+    def _bias(self) -> np.ndarray:
+        """Of `hall` and the kinetic energy."""
+        point, own = self.point, Observables.of(self._on_lattice)
+        _, free = fill(AtomicSelfEnergy(0.0, point.n, point.T), self.real.equations.zone, guess=0.0, step=1 + point.T)
+        shift = Observables(hall=own.hall - hall_coefficient(free), kinetic_energy=own.kinetic_energy - 2 * free.energy)
+        return INTERACTION_BIAS * np.abs(shift.vector)
+
     def _impurity_errors(self) -> np.ndarray:
         """Return those of mu and the double occupancy."""
         last, point, anchor = self.last, self.point, self.real.anchor
@@ -83,26 +94,24 @@ class Appraisal:
         anchor, real, values = self.real.anchor, self.real, self.last.observables.vector
         coarser = RealEquations(self.coarser, anchor, self.zones.coarse)
         mesh = lattice_observables(coarser, coarser.filled(self.last.sigma.masses)).vector - self._on_lattice
-        own = np.linalg.norm([self._impurity_errors(), mesh, *(change for _, change in self._changes)], axis=0)
+        changes = [change for _, change in self._changes]
+        own = np.linalg.norm([self._impurity_errors(), self._bias, mesh, *changes], axis=0)
         # Against themselves the equations give the errors of rounding, and of a held mu.
         own += lattice_error(real.equations, real.equations, real.zeta(self.last.sigma), anchor.held)
-        return np.where(anchor.errors < own, anchor.values, values), np.minimum(own, anchor.errors)
+        return np.where(anchor.large.errors < own, anchor.large.values, values), np.minimum(own, anchor.large.errors)
 
     @property
     def has_anchors_hall(self) -> bool:
-        return Observables.of(self.observables[1]).hall == Observables.of(self.real.anchor.errors).hall
+        return Observables.of(self.observables[1]).hall == Observables.of(self.real.anchor.large.errors).hall
 
     @property
     def _hall_target(self) -> float:
-        options, transport = self.point.options[DmftOptions], self.point.transport
-        is_implied = transport.enabled and not options.target_error
-        target = HALL_SHARE * transport.target_error if is_implied else options.target
-        return target * error_scale(self.last.observables.hall)
+        return hall_target(self.point) * error_scale(self.last.observables.hall)
 
     @property
     def standing(self) -> tuple[float, float]:
         """The error of `hall` and its target, both relative."""
-        target = self._hall_target / error_scale(self.last.observables.hall)
+        target = hall_target(self.point)
         return self.hall_excess() * target, target
 
     def hall_excess(self, causes: Sequence[str] = ()) -> float:
@@ -134,4 +143,6 @@ class Appraisal:
 
     def wants_finer(self) -> bool:
         """Whether a target is missed, and mostly by what a finer stage can cure."""
-        return any(1 < excess() < min(2 * excess(CURABLE), HOPELESS) for excess in self._excesses)
+        is_biased = Observables.of(self._bias).hall > self._hall_target
+        excesses = [self.transport_excess] if is_biased else self._excesses
+        return any(1 < excess() < min(2 * excess(CURABLE), HOPELESS) for excess in excesses)

@@ -35,7 +35,7 @@ def spectral_arrays(appraisal: Appraisal, result: Result, history: Sequence[Iter
     zeta = real.zeta(sigma)
     for_n_k = zeta, estimate.zeta_deviations[:, : len(grid.iw)]
     if appraisal.has_anchors_hall:
-        for_n_k = real.anchor.zeta, np.outer([1, 1j], error_model.CHANGE_SAFETY * real.anchor.zeta_change)
+        for_n_k = real.anchor.large.zeta, np.outer([1, 1j], error_model.CHANGE_SAFETY * real.anchor.large.zeta_change)
     green, _ = real.local_green(zeta)
     g_tau = (grid.to_time(grid.tau) @ green).real
     spectrum = assembly.spectrum_arrays(real.point, result.mu, appraisal.zones, appraisal.medium, appraisal.variants)

@@ -56,7 +56,7 @@ class RealEquations:
 
     def __init__(self, equations: Equations, anchor: Anchor, resolvent: Resolvent) -> None:
         self.equations, self.anchor, self.resolvent, self.point = equations, anchor, resolvent, equations.point
-        self.mu = Observables.of(anchor.values).mu
+        self.mu = Observables.of(anchor.small.values).mu
         self.axis = _axis(equations, self.mu)
 
     def poles(self, sigma: SpectralSigma) -> Poles:
@@ -78,8 +78,8 @@ class RealEquations:
 
     def finished(self, lines: np.ndarray, broadening: float) -> SpectralSigma:
         """Broaden the lines, correct them by the anchor's data, and fill the band."""
-        iw, change = self.equations.grid.iw, self.anchor.zeta_change
-        values = iw - self.anchor.zeta
+        iw, change = self.equations.grid.iw, self.anchor.small.zeta_change
+        values = iw - self.anchor.small.zeta
         errors = np.hypot(change * (CHANGE_SAFETY + change / SMALL_CHANGE), DATA_FLOOR * values.imag)
         return self.filled(corrected(self.axis, self.axis.broadened(lines, broadening), iw, values, errors))
 
@@ -95,7 +95,7 @@ class RealEquations:
         def missing_density(level: float) -> float:
             return self.point.n - 2 * self.sums(zeta - level).occupation
 
-        guess = float((zeta[0] - self.anchor.zeta[0]).real)
+        guess = float((zeta[0] - self.anchor.small.zeta[0]).real)
         return SpectralSigma(find_root(missing_density, guess, LEVEL_STEP, LEVEL_ACCURACY), masses)
 
     def medium(self, sigma: SpectralSigma) -> Medium:
