@@ -39,7 +39,8 @@ cdef struct Chains:
     vec* factors            # (S, 2M, 5M)
     vec* boundary           # (S + 2, M, SOURCES M)
     vec* probes             # (L, M) lambda_l
-    vec* sources            # (S, M, padded) sigma_m
+    vec* sources            # (S, M, padded) rho_m
+    vec* rewound            # (M, padded) sigma_m of one segment
     vec* waves              # (M, SOURCES padded)
     streams* random
 
@@ -307,16 +308,17 @@ def sample(int8_t[:, ::1] fields, uint64_t[:, ::1] random, double[:, ::1] sums, 
     c.cosh, c.sinh = cosh(coupling), cosh(coupling) * tanh(coupling)
     c.start, c.right, c.left, c.shrink = &start[0], &right[0, 0], &left[0, 0], &shrink[0, 0, 0]
 
-    cdef vec** arrays[16]
+    cdef vec** arrays[17]
     arrays[:] = [&c.s, &c.trial, &c.total, &c.segment, &c.suffix, &c.prefix, &c.green, &c.carried,
-                 &c.drift, &c.diagonal, &c.work, &c.factors, &c.boundary, &c.probes, &c.sources, &c.waves]
+                 &c.drift, &c.diagonal, &c.work, &c.factors, &c.boundary, &c.probes, &c.sources, &c.rewound,
+                 &c.waves]
     sizes = [L, L, sums.shape[1], 4 * S * M * M, 4 * S * M * M, 4 * M * M, 2 * M * M, 2,
              1, 2 * L, 8 * M * M + (FILTERS + 2) * L, 10 * S * M * M, (S + 2) * SOURCES * M * M,
-             L * M, S * M * c.padded, M * SOURCES * c.padded]
+             L * M, S * M * c.padded, M * c.padded, M * SOURCES * c.padded]
     memory = np.zeros(sum(sizes) * LANES + 8)
     cdef vec* free = <vec*> aligned(memory)
     cdef int i, chain, block, cycle
-    for i in range(16):
+    for i in range(17):
         arrays[i][0] = free
         free += <Py_ssize_t> sizes[i]
 

@@ -1,35 +1,49 @@
 # The linear kernel's measurement of g(tau) from all L time origins.
 #
-# Let Pi_l be the product of the slices from the start of l's segment up to l. With the probe lambda_l = Pi_l^T l_l
-# and the source sigma_m = Pi_m^-1 r_m, an l in segment a and an m in segment b have
+# Column m of the M-level G obeys x_l+1 = B_l x_l and x_L = -x_0, and jumps by r_m at l = m. Carried to the end of its
+# segment, that jump is a source rho_m in the segment's relation. With Pi_l the product of the slices from the start of
+# l's segment up to l, the probe lambda_l = Pi_l^T l_l and sigma_m = Pi_m^-1 r_m, an l in segment a and an m in b have
 #
-#     g(l, m) = lambda_l . X_ab sigma_m + [a = b and l >= m] lambda_l . sigma_m.
+#     g(l, m) = lambda_l . X_ab rho_m + [a = b and l >= m] lambda_l . sigma_m,
 #
-# X_ab is what arrives at the start of a from unit jumps at the start of b. So only the S^2 matrices X need a stable
+# where X_ab is what arrives at the start of a from unit sources in b. So only the S^2 matrices X need a stable
 # solution, and the rest is products in registers. The cost is O(L^2 M + L S M^2 + S^2 M^3).
+#
+# rho_m equals -P_b sigma_m, but that product would lose as many digits again as a segment does.
 
 cdef enum:
     # The blocks of M columns in `factors`. The first three are the unknowns of `stack`, and the others right-hand
-    # sides: what earlier segments carry in, and the segment's own jump.
-    OWN, START, END, CARRIED, JUMP, BLOCKS
+    # sides: what earlier segments carry in, and the segment's own sources.
+    OWN, START, END, CARRIED, SOURCE, BLOCKS
 
 
 cdef inline void trace_sized(Chains* c, int spin, int k, int M) noexcept nogil:
     cdef vec forward[MAX_POLES * MAX_POLES]
     cdef vec inverse[MAX_POLES * MAX_POLES]
-    cdef int first = c.start[k], padded = c.padded, j
+    cdef vec onward[MAX_POLES * MAX_POLES]
+    cdef int first = c.start[k], length = c.start[k + 1] - first, padded = c.padded, i, j
+    cdef vec* sources = c.sources + k * M * padded
     cdef double cosh1 = c.cosh - 1, sinh = c.sinh * (1 - 2 * spin)
     cdef vec field
     set_identity(forward, M, M)
     set_identity(inverse, M, M)
-    for j in range(c.start[k + 1] - first):
+    for j in range(length):
         field = sinh * c.s[first + j]
         cross(forward, cosh1 + field, c.right + j * M, c.left + j * M, c.probes + (first + j) * M, 1, M)
-        cross(inverse, cosh1 - field, c.left + j * M, c.right + j * M, c.sources + k * M * padded + j, padded, M)
+        cross(inverse, cosh1 - field, c.left + j * M, c.right + j * M, c.rewound + j, padded, M)
+    # The rows of the product from m to the end of the segment, scaled as its relation is.
+    set_identity(onward, M, M)
+    for i in range(M):
+        onward[i * M + i] = splat(-c.shrink[2 * M * k + i])
+    for j in range(length - 1, -1, -1):
+        field = sinh * c.s[first + j]
+        cross(onward, cosh1 + field, c.left + j * M, c.right + j * M, sources + j, padded, M)
+        for i in range(M):
+            sources[i * padded + j] *= c.cosh + field
 
 
 cdef void trace_segment(Chains* c, int spin, int k) noexcept nogil:
-    """Find the probes and the sources of segment k. The padding of the sources stays zero."""
+    """Find lambda, sigma and rho in segment k. The padding of the sources stays zero."""
     if c.M == 4:
         trace_sized(c, spin, k, 4)
     elif c.M == 5:
@@ -47,11 +61,11 @@ cdef inline vec* factor(const Chains* c, int k, int half, int block) noexcept no
 
 
 cdef void factorise(Chains* c, int spin) noexcept nogil:
-    """Eliminate one boundary after another from P_k x_k - Q_k x_k+1 = -P_k [b = k], with x_S = -x_0.
+    """Eliminate one boundary after another from P_k x_k - Q_k x_k+1 = [b = k], with x_S = -x_0.
 
     The blocks in the two halves of segment k then give
 
-        x_k = CARRIED f_k-1 + JUMP [b = k] + START x_0 + END x_k+1,        f_k = CARRIED f_k-1 + JUMP [b = k],
+        x_k = CARRIED f_k-1 + SOURCE [b = k] + START x_0 + END x_k+1,        f_k = CARRIED f_k-1 + SOURCE [b = k],
 
     and the first half of segment 0 gives x_0 = CARRIED f_S-1.
     """
@@ -62,19 +76,18 @@ cdef void factorise(Chains* c, int spin) noexcept nogil:
     cdef vec* lower = factor(c, 0, 1, OWN)
     for i in range(M):
         memcpy(lower + i * row + START * M, segment + i * 2 * M, 2 * M * sizeof(vec))
-        for j in range(M):
-            lower[i * row + JUMP * M + j] = -segment[i * 2 * M + j]
+    set_identity(lower + SOURCE * M, row, M)
     for k in range(1, c.S):
         segment += 2 * M * M
         upper = factor(c, k, 0, OWN)
         stack(lower + START * M, row, segment, upper, row, M)
         lower = factor(c, k, 1, OWN)
         set_identity(upper + CARRIED * M, row, M)
+        set_identity(lower + SOURCE * M, row, M)
         for i in range(M):
             for j in range(M):
-                upper[i * row + JUMP * M + j] = splat(0.0)
+                upper[i * row + SOURCE * M + j] = splat(0.0)
                 lower[i * row + CARRIED * M + j] = splat(0.0)
-                lower[i * row + JUMP * M + j] = -segment[i * 2 * M + j]
         eliminate(upper, 2 * M, row, M, &volume)
         back_substitute(upper, row, upper + START * M, row, row - M, M)
         for i in range(M):
@@ -113,9 +126,9 @@ cdef void solve_boundaries(Chains* c, int first, int count) noexcept nogil:
             add_block(c, onward, factor(c, k, 1, CARRIED), carried, columns)
         if k < first + count:
             for i in range(M):
-                memcpy(onward + i * row + (k - first) * M, factor(c, k, 1, JUMP) + i * BLOCKS * M, M * sizeof(vec))
+                memcpy(onward + i * row + (k - first) * M, factor(c, k, 1, SOURCE) + i * BLOCKS * M, M * sizeof(vec))
                 if k > 0:
-                    memcpy(x + k * size + i * row + (k - first) * M, factor(c, k, 0, JUMP) + i * BLOCKS * M,
+                    memcpy(x + k * size + i * row + (k - first) * M, factor(c, k, 0, SOURCE) + i * BLOCKS * M,
                            M * sizeof(vec))
         carried, onward = onward, carried
     add_block(c, x, factor(c, 0, 0, CARRIED), carried, columns)
@@ -172,17 +185,16 @@ cdef void add_direct_part(const Chains* c, int k, vec* by_lag) noexcept nogil:
     """by_lag[m - l] += lambda_l . sigma_m, for l >= m in segment k."""
     cdef int M = c.M, length = c.start[k + 1] - c.start[k], padded = c.padded, top, rows, tiled, l, m
     cdef const vec* probes = c.probes + c.start[k] * M
-    cdef const vec* sources = c.sources + k * M * padded
     for top from 0 <= top < length by TILE_ROWS:
         rows, tiled = min(<int> TILE_ROWS, length - top), top + 1 - (top + 1) % TILE_COLUMNS
-        correlate(by_lag - top, probes + top * M, rows, sources, padded, tiled, M)
+        correlate(by_lag - top, probes + top * M, rows, c.rewound, padded, tiled, M)
         for l in range(top, top + rows):
             for m in range(tiled, l + 1):
-                correlate_tile(by_lag + m - l, probes + l * M, 1, sources + m, padded, 1, M)
+                correlate_tile(by_lag + m - l, probes + l * M, 1, c.rewound + m, padded, 1, M)
 
 
 cdef void add_arrivals(Chains* c, int a, int first, int count, vec* by_lag, vec* diagonal) noexcept nogil:
-    """by_lag[m - l] += lambda_l . X_ab sigma_m, for l in segment a and m in `count` segments from `first`."""
+    """by_lag[m - l] += lambda_l . X_ab rho_m, for l in segment a and m in `count` segments from `first`."""
     cdef int M = c.M, padded = c.padded, row = SOURCES * padded, origin = c.start[first], b, l
     cdef int width = c.start[first + count] - origin
     cdef vec* x = c.boundary + a * SOURCES * M * M
