@@ -9,7 +9,8 @@
 # where X_ab is what arrives at the start of a from unit sources in b. So only the S^2 matrices X need a stable
 # solution, and the rest is products in registers. The cost is O(L^2 M + L S M^2 + S^2 M^3).
 #
-# rho_m equals -P_b sigma_m, but that product would lose as many digits again as a segment does.
+# Two shortcuts would each lose as many digits again as a segment does: taking rho_m as -P_b sigma_m, and solving for
+# unit sources in the relation as it is built, whose rows are nearly parallel. So its rows are made orthonormal first.
 
 cdef enum:
     # The blocks of M columns in `factors`. The first three are the unknowns of `stack`, and the others right-hand
@@ -17,7 +18,16 @@ cdef enum:
     OWN, START, END, CARRIED, SOURCE, BLOCKS
 
 
-cdef inline void trace_sized(Chains* c, int spin, int k, int M) noexcept nogil:
+cdef inline vec dot_product(const vec* a, const vec* b, int even_length) noexcept nogil:
+    cdef vec even = splat(0.0), odd = splat(0.0)
+    cdef int i
+    for i in range(0, even_length, 2):
+        even += a[i] * b[i]
+        odd += a[i + 1] * b[i + 1]
+    return even + odd
+
+
+cdef inline void trace_sized(Chains* c, int spin, int k, const vec* mixing, int M) noexcept nogil:
     cdef vec forward[MAX_POLES * MAX_POLES]
     cdef vec inverse[MAX_POLES * MAX_POLES]
     cdef vec onward[MAX_POLES * MAX_POLES]
@@ -31,10 +41,9 @@ cdef inline void trace_sized(Chains* c, int spin, int k, int M) noexcept nogil:
         field = sinh * c.s[first + j]
         cross(forward, cosh1 + field, c.right + j * M, c.left + j * M, c.probes + (first + j) * M, 1, M)
         cross(inverse, cosh1 - field, c.left + j * M, c.right + j * M, c.rewound + j, padded, M)
-    # The rows of the product from m to the end of the segment, scaled as its relation is.
-    set_identity(onward, M, M)
-    for i in range(M):
-        onward[i * M + i] = splat(-c.shrink[2 * M * k + i])
+    # The rows of the product from m to the end of the segment, mixed as those of its relation are.
+    for i in range(M * M):
+        onward[i] = mixing[i]
     for j in range(length - 1, -1, -1):
         field = sinh * c.s[first + j]
         cross(onward, cosh1 + field, c.left + j * M, c.right + j * M, sources + j, padded, M)
@@ -42,64 +51,87 @@ cdef inline void trace_sized(Chains* c, int spin, int k, int M) noexcept nogil:
             sources[i * padded + j] *= c.cosh + field
 
 
-cdef void trace_segment(Chains* c, int spin, int k) noexcept nogil:
+cdef void trace_segment(Chains* c, int spin, int k, const vec* mixing) noexcept nogil:
     """Find lambda, sigma and rho in segment k. The padding of the sources stays zero."""
     if c.M == 4:
-        trace_sized(c, spin, k, 4)
+        trace_sized(c, spin, k, mixing, 4)
     elif c.M == 5:
-        trace_sized(c, spin, k, 5)
+        trace_sized(c, spin, k, mixing, 5)
     elif c.M == 6:
-        trace_sized(c, spin, k, 6)
+        trace_sized(c, spin, k, mixing, 6)
     elif c.M == 7:
-        trace_sized(c, spin, k, 7)
+        trace_sized(c, spin, k, mixing, 7)
     else:
-        trace_sized(c, spin, k, c.M)
+        trace_sized(c, spin, k, mixing, c.M)
+
+
+cdef void orthonormalise(const Chains* c, int spin, int k, vec* relation, vec* mixing) noexcept nogil:
+    """Write segment k's relation with orthonormal rows. `mixing` takes a jump at its end to a source in those rows."""
+    cdef int M = c.M, width = 2 * M, i, j, other
+    cdef const vec* built = c.segment + (spin * c.S + k) * M * width
+    cdef vec* row
+    cdef vec overlap
+    memcpy(relation, built, M * width * sizeof(vec))
+    fill(mixing, M * M, 0.0)
+    for i in range(M):
+        row = relation + i * width
+        mixing[i * M + i] = splat(-c.shrink[width * k + i])
+        for other in range(i):
+            overlap = dot_product(row, relation + other * width, width)
+            for j in range(width):
+                row[j] -= overlap * relation[other * width + j]
+            for j in range(other + 1):
+                mixing[i * M + j] -= overlap * mixing[other * M + j]
+        overlap = splat(1.0) / vsqrt(dot_product(row, row, width))
+        for j in range(width):
+            row[j] *= overlap
+        for j in range(i + 1):
+            mixing[i * M + j] *= overlap
 
 
 cdef inline vec* factor(const Chains* c, int k, int half, int block) noexcept nogil:
     return c.factors + ((2 * k + half) * BLOCKS * c.M + block) * c.M
 
 
-cdef void factorise(Chains* c, int spin) noexcept nogil:
-    """Eliminate one boundary after another from P_k x_k - Q_k x_k+1 = [b = k], with x_S = -x_0.
+cdef void factorise(Chains* c, int k, const vec* relation) noexcept nogil:
+    """Eliminate the start of segment k from the relations P_k x_k - Q_k x_k+1 = [b = k], with x_S = -x_0.
 
-    The blocks in the two halves of segment k then give
+    The blocks in its upper and its lower half then give
 
-        x_k = CARRIED f_k-1 + SOURCE [b = k] + START x_0 + END x_k+1,        f_k = CARRIED f_k-1 + SOURCE [b = k],
-
-    and the first half of segment 0 gives x_0 = CARRIED f_S-1.
+        x_k = CARRIED f_k-1 + SOURCE [b = k] + START x_0 + END x_k+1,        f_k = CARRIED f_k-1 + SOURCE [b = k].
     """
-    cdef int M = c.M, row = BLOCKS * M, i, j, k
+    cdef int M = c.M, row = BLOCKS * M, i, j
     cdef vec volume = splat(1.0)
-    cdef const vec* segment = c.segment + spin * c.S * 2 * M * M
-    cdef vec* upper
-    cdef vec* lower = factor(c, 0, 1, OWN)
-    for i in range(M):
-        memcpy(lower + i * row + START * M, segment + i * 2 * M, 2 * M * sizeof(vec))
+    cdef vec* upper = factor(c, k, 0, OWN)
+    cdef vec* lower = factor(c, k, 1, OWN)
     set_identity(lower + SOURCE * M, row, M)
-    for k in range(1, c.S):
-        segment += 2 * M * M
-        upper = factor(c, k, 0, OWN)
-        stack(lower + START * M, row, segment, upper, row, M)
-        lower = factor(c, k, 1, OWN)
-        set_identity(upper + CARRIED * M, row, M)
-        set_identity(lower + SOURCE * M, row, M)
+    if k == 0:
         for i in range(M):
-            for j in range(M):
-                upper[i * row + SOURCE * M + j] = splat(0.0)
-                lower[i * row + CARRIED * M + j] = splat(0.0)
-        eliminate(upper, 2 * M, row, M, &volume)
-        back_substitute(upper, row, upper + START * M, row, row - M, M)
-        for i in range(M):
-            for j in range(M):
-                upper[i * row + START * M + j] = -upper[i * row + START * M + j]
-                if k == c.S - 1:
-                    upper[i * row + END * M + j] = -upper[i * row + END * M + j]
-
-    cdef vec* closing = c.prefix  # free between sweeps
+            memcpy(lower + i * row + START * M, relation + i * 2 * M, 2 * M * sizeof(vec))
+        return
+    stack(factor(c, k - 1, 1, START), row, relation, upper, row, M)
+    set_identity(upper + CARRIED * M, row, M)
+    for i in range(M):
+        fill(upper + i * row + SOURCE * M, M, 0.0)
+        fill(lower + i * row + CARRIED * M, M, 0.0)
+    eliminate(upper, 2 * M, row, M, &volume)
+    back_substitute(upper, row, upper + START * M, row, row - M, M)
     for i in range(M):
         for j in range(M):
-            closing[i * 2 * M + j] = lower[i * row + START * M + j] + lower[i * row + END * M + j]
+            upper[i * row + START * M + j] = -upper[i * row + START * M + j]
+            if k == c.S - 1:
+                upper[i * row + END * M + j] = -upper[i * row + END * M + j]
+
+
+cdef void close_ring(Chains* c) noexcept nogil:
+    """Fill the upper half of segment 0, so that x_0 = CARRIED f_S-1."""
+    cdef vec closing[2 * MAX_POLES * MAX_POLES]
+    cdef int M = c.M, row = BLOCKS * M, i, j
+    cdef vec volume = splat(1.0)
+    cdef const vec* last = factor(c, c.S - 1, 1, OWN)
+    for i in range(M):
+        for j in range(M):
+            closing[i * 2 * M + j] = last[i * row + START * M + j] + last[i * row + END * M + j]
     set_identity(closing + M, 2 * M, M)
     eliminate(closing, M, 2 * M, M, &volume)
     back_substitute(closing, 2 * M, closing + M, 2 * M, M, M)
@@ -213,14 +245,18 @@ cdef void add_arrivals(Chains* c, int a, int first, int count, vec* by_lag, vec*
 
 cdef void measure_green(Chains* c) noexcept nogil:
     """Add g(l, m), averaged over spins and origins m, and keep its diagonal."""
+    cdef vec relation[2 * MAX_POLES * MAX_POLES]
+    cdef vec mixing[MAX_POLES * MAX_POLES]
     cdef int L = c.L, first, count, spin, k, l
     cdef vec* by_lag = c.work + L  # the sum of g(l, m) at index m - l
     fill(c.work, 2 * L + TILE_COLUMNS, 0.0)
     for spin in range(2):
-        factorise(c, spin)
         for k in range(c.S):
-            trace_segment(c, spin, k)
+            orthonormalise(c, spin, k, relation, mixing)
+            factorise(c, k, relation)
+            trace_segment(c, spin, k, mixing)
             add_direct_part(c, k, by_lag)
+        close_ring(c)
         for first from 0 <= first < c.S by SOURCES:
             count = min(<int> SOURCES, c.S - first)
             solve_boundaries(c, first, count)

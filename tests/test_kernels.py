@@ -113,12 +113,13 @@ def test_too_few_rebuilds_show_as_drift():
     assert chains.advance(sampling, 2) < DRIFT_LIMIT < chains.advance(replace(sampling, segments=2), 2)
 
 
-def test_a_measurement_loses_no_more_digits_than_a_sweep(build):
+@pytest.mark.parametrize("up", [0.75, np.repeat([0.8, 0.2], 48)], ids=["polarised", "two domains"])
+def test_a_measurement_loses_no_more_digits_than_a_sweep(build, up):
     """Long segments, a level far below mu and strongly polarised fields are the hardest case."""
     weiss = Poles(np.array([-6.059, -3.368, -0.611, 0.604, 2.735]), np.array([0.733, 0.145, 0.042, 0.037, 0.043]))
     sampling = Sampling("linear", 96, weiss, 5.0, 0.668, segments=4, cycles=1, interval=0, global_moves=False)
-    long, short = (chains_for(sampling, 256, 1) for _ in range(2))
-    long.fields[:] = short.fields[:] = np.where(np.random.default_rng(1).random((256, 96)) < 0.75, 1, -1)
-    long.advance(sampling, 1)
-    short.advance(replace(sampling, segments=12), 1)
-    assert np.abs(long.sums - short.sums).max() < 10 * DRIFT_LIMIT
+    linear, dense = (chains_for(sampling, 256, 1) for _ in range(2))
+    linear.fields[:] = dense.fields[:] = np.where(np.random.default_rng(1).random((256, 96)) < up, 1, -1)
+    linear.advance(sampling, 1)
+    dense.advance(replace(sampling, kernel="dense"), 1)
+    assert np.abs(linear.sums - dense.sums).max() < DRIFT_LIMIT / 10

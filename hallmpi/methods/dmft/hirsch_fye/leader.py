@@ -10,7 +10,7 @@ import numpy as np
 from ....impurity.pole_fit import PoleFitter
 from ....model.point import Context
 from ....model.result import CHAINS_DISAGREE, NOT_CONVERGED, OK, RUNNING, TARGET_MISSED, Result, error_scale
-from ....monte_carlo import budget, statistics
+from ....monte_carlo import budget, extrapolation, statistics
 from ....monte_carlo.rounds import Work
 from ...observables import Observables, result_of
 from ..equations import Equations
@@ -22,7 +22,7 @@ from .hirsch_fye_options import HirschFyeOptions
 from .level import Level
 from .sampled_state import CHECKPOINT, SampledState
 from .sampling_cost import sampling_cost
-from .schedule import USUAL_ITERATIONS
+from .schedule import USUAL_ITERATIONS, chains_for
 from .target import Demand, demand
 
 RESOLVED_COMPRESSIBILITY = 3e-3  # the dn/dmu above which this solver finds mu through its noise
@@ -54,9 +54,9 @@ class Leader:
     def _first_state(self) -> SampledState:
         equations, guide = self.equations, self._start.guide
         bath = equations.fitter.fit(equations.hybridisation(guide.newton.x), FIRST_BATH_SITES)
-        levels = []
-        for slices in time_step.slices_for(equations.point):
-            level = Level.start(equations, slices, guide.newton, bath, guide.sigma)
+        levels, all_slices = [], time_step.slices_for(equations.point)
+        for slices, weight in zip(all_slices, extrapolation.weights(all_slices), strict=True):
+            level = Level.start(equations, slices, chains_for(equations.point, weight), guide.newton, bath, guide.sigma)
             level.fit_bath(equations)
             bath = level.bath
             levels.append(level)

@@ -80,19 +80,21 @@ class Level:
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
     @classmethod
-    def start(cls, equations: Equations, slices: int, newton: Newton, bath: Poles, sigma: np.ndarray) -> Level:
+    def start(
+        cls, equations: Equations, slices: int, chains: int, newton: Newton, bath: Poles, sigma: np.ndarray
+    ) -> Level:
         point, options = equations.point, equations.point.options[HirschFyeOptions]
         seed = seed_for(options.seed, point.U, point.n, point.T, slices)
-        stint = Stint.idle(Chains.start(options.chains, slices, seed, options.start))
-        level = cls(slices, newton.restarted(), bath, sigma, stint, Average.empty(newton.x, options.chains))
+        stint = Stint.idle(Chains.start(chains, slices, seed, options.start))
+        level = cls(slices, newton.restarted(), bath, sigma, stint, Average.empty(newton.x, chains))
         if options.sweeps:
-            level.longest_block = max(1, options.sweeps // options.chains // FEWEST_FIXED_BLOCKS)
+            level.longest_block = max(1, options.sweeps // chains // FEWEST_FIXED_BLOCKS)
         level.measures_often = not options.sweeps
         return level
 
     def finer(self, equations: Equations) -> Level:
         """Return a level with twice the slices, which starts from where this one is."""
-        return Level.start(equations, 2 * self.slices, self.newton, self.bath, self.sigma_guess)
+        return Level.start(equations, 2 * self.slices, len(self.stint.chains), self.newton, self.bath, self.sigma_guess)
 
     def impurity(self, equations: Equations) -> Impurity:
         return equations.impurity(self.newton.x[MU], self.bath)
@@ -139,11 +141,11 @@ class Level:
 
     def schedule(self, equations: Equations, sweeps: float) -> int:
         """Set the chains to run about `sweeps` in all, and return the exact number, warm-up included."""
-        sampling, options = self.sampling(equations), equations.point.options[HirschFyeOptions]
+        sampling, chains = self.sampling(equations), len(self.stint.chains)
         warm_up = self._warm_up_blocks(equations, sampling.block)
-        blocks = int(np.ceil(sweeps / options.chains / sampling.block))
-        if not options.sweeps:
-            fewest = fewest_measurements(options.chains * sampling.interval * sampling.cost)
+        blocks = int(np.ceil(sweeps / chains / sampling.block))
+        if not equations.point.options[HirschFyeOptions].sweeps:
+            fewest = fewest_measurements(chains * sampling.interval * sampling.cost)
             blocks = max(blocks, int(np.ceil(fewest / sampling.cycles)))
         self.stint = Stint.fresh(self.stint.chains, warm_up, blocks, sampling.sums_per_chain)
         return self.stint.sweeps(sampling)

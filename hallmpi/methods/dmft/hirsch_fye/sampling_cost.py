@@ -14,7 +14,14 @@ from ....monte_carlo.chains import BUNDLE
 from ...cost import TIGHTEST_TARGET, Cost
 from ..guide import guide_seconds
 from .hirsch_fye_options import HirschFyeOptions
-from .schedule import FIRST_WARM_UP, LEADER_SECONDS, USUAL_ITERATIONS, fewest_measurements, guessed_autocorrelation
+from .schedule import (
+    FIRST_WARM_UP,
+    LEADER_SECONDS,
+    USUAL_ITERATIONS,
+    chains_for,
+    fewest_measurements,
+    guessed_autocorrelation,
+)
 from .time_step import slices_for
 
 # The Weiss field: its poles grow in number as T falls, and by one for each decade of the target or for fixed sweeps.
@@ -54,13 +61,15 @@ def _noise(point: Point) -> float:
 def _sweeps(point: Point, slices: list[int], costs: np.ndarray) -> np.ndarray:
     """Return those at each L, over all iterations."""
     options = point.options[HirschFyeOptions]
-    warm_up = options.chains * FIRST_WARM_UP * guessed_autocorrelation(point)
+    weights = extrapolation.weights(slices)
+    chains = np.array([chains_for(point, weight) for weight in weights])
+    warm_up = chains * FIRST_WARM_UP * guessed_autocorrelation(point)
     if options.sweeps:
-        return np.full(len(slices), FIXED_SWEEP_ITERATIONS * (options.sweeps + warm_up))
-    measurements = np.array([fewest_measurements(options.chains * SHORTEST_INTERVAL * cost) for cost in costs])
+        return FIXED_SWEEP_ITERATIONS * (options.sweeps + warm_up)
+    measurements = np.array([fewest_measurements(SHORTEST_INTERVAL * cost) for cost in chains * costs])
     # An iteration's own warm-up is about as long as one more measurement.
-    shortest = warm_up + USUAL_ITERATIONS * options.chains * SHORTEST_INTERVAL * (measurements + 1)
-    errors = np.abs(extrapolation.weights(slices)) * _noise(point)
+    shortest = warm_up + USUAL_ITERATIONS * chains * SHORTEST_INTERVAL * (measurements + 1)
+    errors = np.abs(weights) * _noise(point)
     needed = budget.sweeps_needed(errors, np.ones(len(slices)), list(costs), max(options.target, TIGHTEST_TARGET) ** 2)
     if budget.is_hopeless(needed, options.sweep_limit):
         return shortest

@@ -1,10 +1,13 @@
-"""How long an iteration warms up, and how short it may be."""
+"""How many chains a level has, how long an iteration warms up, and how short it may be."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ....model.point import Point
+from ....monte_carlo.chains import BUNDLE
+from ....monte_carlo.effort import FEWEST_CHAINS
+from .hirsch_fye_options import HirschFyeOptions
 
 USUAL_ITERATIONS = 4  # of the shortest run
 # The warm-up.
@@ -18,6 +21,15 @@ FORGETTING_ITERATIONS = 5  # after so many they count all the same, and the stat
 # longer than the leader needs for the iteration anyway; the target asks for more where it needs them.
 USUAL_MEASUREMENTS, FEWEST_MEASUREMENTS = 10, 2
 LEADER_SECONDS = 0.012
+# A level that weighs so little in the extrapolation gets this part of the chains, when the sweeps are ours to choose.
+LIGHT_WEIGHT, LIGHT_SHARE = 0.05, 4
+
+
+def chains_for(point: Point, weight: float) -> int:
+    options = point.options[HirschFyeOptions]
+    if options.sweeps or abs(weight) > LIGHT_WEIGHT:
+        return options.chains
+    return max(options.chains // LIGHT_SHARE // BUNDLE * BUNDLE, min(options.chains, 2 * FEWEST_CHAINS))
 
 
 def guessed_autocorrelation(point: Point) -> float:
