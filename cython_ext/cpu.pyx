@@ -14,5 +14,5 @@ cdef extern from *:
 
 
 def instruction_sets():
-    """Return the builds of the linear kernel that run here, fastest first."""
+    """Return the builds of the vectorised kernels that run here, fastest first."""
     return ["avx512"] * bool(HAS_AVX512) + ["avx2"] * bool(HAS_AVX2) + ["portable"]

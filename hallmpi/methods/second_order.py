@@ -8,7 +8,7 @@ Keeping the sites of a sigma_mesh x sigma_mesh cell gives Sigma on that coarse m
 series is the periodic interpolation to the dense one.
 
 Only the lowest frequencies see the Fermi surface sharply. The others are summed over coarser meshes, which for them
-are as good as the dense one. That makes a cold point about seven times cheaper.
+are as good as the dense one. That makes a cold point about five times cheaper.
 """
 
 from __future__ import annotations

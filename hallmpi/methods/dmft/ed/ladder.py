@@ -174,7 +174,7 @@ class Ladder:
         misfit = state.rungs[-1].misfit
         if worse := self.worse_rungs():
             bath = error_model.diagonalised_bath(values - worse[-1].vector, misfit)
-            if len(worse) > 1:
+            if len(worse) > 1 and misfit > error_model.SMALL_MISFIT:
                 before = worse[-1].vector - worse[-2].vector
                 bath = np.maximum(bath, error_model.foreseen_bath(before, misfit / worse[-1].misfit))
         else:
