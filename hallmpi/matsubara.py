@@ -50,6 +50,14 @@ def graded_energies(T: float, cutoff: float, step: float) -> np.ndarray:
     return 2 * T * np.sinh(np.linspace(-end, end, 2 * int(max(end, 2) / step) + 1))
 
 
+def graded_indices(T: float, cutoff: float) -> np.ndarray:
+    """Return the n of a grid's frequencies (2n + 1) pi T."""
+    index = [0]
+    while (2 * index[-1] + 1) * np.pi * T < HIGHEST_FREQUENCY * cutoff or len(index) < FEWEST_FREQUENCIES:
+        index.append(max(index[-1] + 1, round(FREQUENCY_RATIO * index[-1])))
+    return np.array(index)
+
+
 class _Span:
     """Writes functions of x as combinations of the rows of a kernel, with the smallest coefficients."""
 
@@ -69,10 +77,7 @@ class Grid:
     def __init__(self, T: float, cutoff: float) -> None:
         self.T, self.beta, self.cutoff = T, 1 / T, cutoff
         self._x = graded_energies(T, cutoff, ENERGY_STEP)
-        index = [0]
-        while (2 * index[-1] + 1) * np.pi * T < HIGHEST_FREQUENCY * cutoff or len(index) < FEWEST_FREQUENCIES:
-            index.append(max(index[-1] + 1, round(FREQUENCY_RATIO * index[-1])))
-        self.index = np.array(index)
+        self.index = graded_indices(T, cutoff)
         self.iw = 1j * np.pi * T * (2 * self.index + 1)
         # Spaced geometrically towards both ends, where the high energies live.
         end = np.arcsinh(np.sqrt(self.beta * cutoff / 4))
@@ -80,7 +85,7 @@ class Grid:
         half = half[:-1] * (self.beta / (half[-1] + half[-2]))
         self.tau = np.concatenate([half, self.beta - half[::-1]])
         self._kernel = 1 / (self.iw[:, None] - self._x)
-        self._frequency_span = self._span(len(index))
+        self._frequency_span = self._span(len(self.index))
         times = _Span(time_kernel(self.tau, self._x, self.beta))
         self.to_frequency = times.express(self._kernel.real) + 1j * times.express(self._kernel.imag)
 

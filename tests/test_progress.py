@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import run, write
 
@@ -41,6 +41,7 @@ def logged(fractions):
 
 
 @given(st.lists(st.floats(0, 0.999), max_size=30))
+@example([0, 0.999] * 10)
 def test_the_percentage_never_falls_and_is_100_only_at_the_end(fractions):
     shown = logged([*fractions, 1.0])
     assert shown == sorted(shown) and shown.index(100) == len(fractions)

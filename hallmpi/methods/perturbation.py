@@ -12,7 +12,7 @@ from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import BLOCKS
 from ..lattice.zone import MESHES, meshes_from, resolving_mesh
 from ..machine.mpi import Team
-from ..matsubara import frequencies
+from ..matsubara import frequencies, graded_indices
 from ..model.options import Numerics
 from ..model.point import Context, Point
 from ..model.result import Result
@@ -21,7 +21,7 @@ from .atom import atomic_mu
 from .convergence import converge, find_root, follow_root, with_rounding
 from .cost import Cost
 from .method import UNIT_ROUNDING, KResolved, LocalMethod, Method, Rows, too_cold
-from .second_order import SecondOrder, grid_of, tiers_for
+from .second_order import SecondOrder, spectral_reach, tiers_for
 
 # The ladder of meshes.
 TOLERANCE = 1e-6  # between two rungs
@@ -62,7 +62,8 @@ def _ladder(point: Point) -> list[Numerics]:
 def _trial_seconds(point: Point, level: Numerics) -> float:
     assert level.mesh and level.sigma_mesh and isinstance(point.band, Band)
     per_term = SECONDS_PER_TERM * (1 + level.sigma_mesh / WIDE_CELL)
-    tiers = tiers_for(point.band, grid_of(point, atomic_mu(0, point.n, point.T)), level.mesh, level.sigma_mesh)
+    omega = np.pi * point.T * (2 * graded_indices(point.T, spectral_reach(point, 0.0)) + 1)
+    tiers = tiers_for(point.band, omega, level.mesh, level.sigma_mesh)
     return sum(mesh**2 * (SECONDS_PER_K + per_term * (which.stop - which.start)) for mesh, which in tiers)
 
 

@@ -25,7 +25,7 @@ from ..lattice.hall import ZoneSums
 from ..lattice.harmonics import Harmonics, blocks, chunks, row_weights
 from ..lattice.zone import MESHES, resolving_mesh
 from ..machine.mpi import Team
-from ..matsubara import Grid, fermi, frequencies, grid_for, time_kernel
+from ..matsubara import fermi, frequencies, grid_for, time_kernel
 from ..model.options import Numerics
 from ..model.point import Point
 from ..model.result import Arrays
@@ -47,19 +47,19 @@ class Tier(NamedTuple):
         return blocks(self.mesh // 2 + 1, self.mesh)
 
 
-def tiers_for(band: Band, grid: Grid, mesh: int, sigma_mesh: int) -> list[Tier]:
+def tiers_for(band: Band, omega: np.ndarray, mesh: int, sigma_mesh: int) -> list[Tier]:
     """Return them from the lowest frequency, which is always on the dense mesh, to the highest."""
     meshes = [*(size for size in MESHES if max(SMALLEST_SHORTCUT, 2 * sigma_mesh) <= size < mesh), mesh]
-    needed = [sigma_mesh + resolving_mesh(band, omega / np.pi, SHORTCUT_DIGITS) for omega in grid.iw.imag[1:]]
+    needed = [sigma_mesh + resolving_mesh(band, own / np.pi, SHORTCUT_DIGITS) for own in omega[1:]]
     chosen = [mesh, *(meshes[int(place)] for place in np.searchsorted(meshes[:-1], needed))]
     return [
         Tier(size, slice(chosen.index(size), chosen.index(size) + chosen.count(size))) for size in dict.fromkeys(chosen)
     ]
 
 
-def grid_of(point: Point, shifted_mu: float) -> Grid:
+def spectral_reach(point: Point, shifted_mu: float) -> float:
     farthest = np.abs(point.band.bounds).max() + abs(shifted_mu)
-    return grid_for(point.T, PROPAGATORS * farthest + point.U)
+    return float(PROPAGATORS * farthest + point.U)
 
 
 class SecondOrder:
@@ -69,10 +69,10 @@ class SecondOrder:
         assert level.mesh and level.sigma_mesh and isinstance(point.band, Band)
         self.band = point.band
         self.point, self.shifted_mu, self.team, self.mesh = point, shifted_mu, team, level.mesh
-        self.grid = grid_of(point, shifted_mu)
+        self.grid = grid_for(point.T, spectral_reach(point, shifted_mu))
         self.rule = self.grid.occupation_rule(level.frequencies)
         cell = min(level.sigma_mesh, level.mesh)
-        self.reach, self.tiers = cell // 2, tiers_for(self.band, self.grid, self.mesh, cell)
+        self.reach, self.tiers = cell // 2, tiers_for(self.band, self.grid.iw.imag, self.mesh, cell)
         self._harmonics = functools.cache(functools.partial(Harmonics, self.reach))
         green = self._green_in_time()
         # Sites on the cell's boundary are shared with its images; those with n2 > 0 stand for -r too.

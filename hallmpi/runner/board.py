@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..storage.workspace import Workspace
-from .progress import Progress
+from .progress import ALMOST_DONE, Progress
 from .stopping import Alarm
 
 # The seconds between a team's looks for the order, and between its posts. They grow with the number of teams, so
 # that all together stay below a rate that a shared file system bears.
 LOOK_SECONDS, MOST_LOOKS_PER_SECOND = 0.2, 200
 POST_SECONDS, MOST_POSTS_PER_SECOND = 0.5, 20
-ALMOST_DONE = 0.999  # the most that is shown while a point is unfinished
 
 
 class Tally(NamedTuple):

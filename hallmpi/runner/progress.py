@@ -15,6 +15,7 @@ from ..text import printable
 LAUNCHERS = (*MPIRUN_NAMES, "srun")
 # A log gets a line after this share of the time so far, within these seconds, so that a long job's stays short.
 LINE_SHARE, SOONEST_LINE, LATEST_LINE = 0.2, 2.0, 60.0
+ALMOST_DONE = 0.999  # the most that is shown while a point is unfinished
 
 
 def _on_terminal() -> bool:
@@ -67,7 +68,8 @@ class Progress:
 
     def update(self, fraction: float, finished: int, total: int, remark: str = "") -> None:
         if fraction > self._fraction:
-            self._shown = 1 - (1 - self._shown) * (1 - fraction) / (1 - self._fraction)
+            remaining = (1 - self._shown) * (1 - fraction) / (1 - self._fraction)
+            self._shown = min(1 - remaining, ALMOST_DONE) if fraction < 1 else 1.0
         self._fraction = fraction
         now = time.monotonic()
         elapsed = now - self._start

@@ -10,7 +10,7 @@ from ..equations import Equations
 
 LARGEST_WHOLE = 6  # sites; one more would take a minute and gigabytes
 # By the sites, the T up to which few enough states count for Lanczos to be the quicker, or to be affordable.
-WARMEST_FOR_LANCZOS = {5: 0.3, 6: 0.5, 7: 0.3, 8: 0.15, 9: 0.075, 10: 0.03}
+WARMEST_FOR_LANCZOS = {5: 0.3, 6: 0.5, 7: 0.3, 8: 0.15, 9: 0.075, 10: 0.008}
 STRONGEST_FOR_LANCZOS = 1000  # U; the steps grow as its root
 FEWEST_CARRIERS = 1e-3  # per site; with fewer, the states that Lanczos neglects may be those with the carriers
 
