@@ -21,6 +21,7 @@ from hallmpi.runner import progress
 CHATTY = """
 from hallmpi.runner import board, progress, worker
 progress.SOONEST_LINE = progress.LINE_SHARE = board.POST_SECONDS = worker.LONG_POINT_SECONDS = 0
+board.MOST_POSTS_PER_SECOND = 1e9
 """
 
 
@@ -59,18 +60,17 @@ def test_a_long_point_shows_its_error_beside_its_target(folder):
     assert max(errors) > 4e-5
 
 
-def test_a_tight_target_is_not_taken_for_nearly_done_after_its_first_iterations(folder):
+def test_with_a_tight_target_the_fraction_follows_the_sweeps(folder):
     (entry,) = read_job(Path(write("in.toml", job("dmft", "dmft = {target_error = 2e-5}")))).entries()
-    early = []
+    at_each_start = {}
 
     def pulse(snapshot, done):
-        if snapshot().iterations > 3:
-            raise StopIteration
-        early.append(done)
+        at_each_start.setdefault(snapshot().sweeps, done)
 
-    with pytest.raises(StopIteration):
-        driver.solve(entry.point, Context(Team(), pulse=pulse))
-    assert max(early[:-1]) < 0.1
+    result = driver.solve(entry.point, Context(Team(), pulse=pulse))
+    shares = [sweeps / result.sweeps for sweeps in at_each_start]
+    assert sum(share < 0.1 for share in shares) >= 3
+    assert list(at_each_start.values()) == pytest.approx(shares, abs=0.2)
 
 
 def test_perturbation_shows_its_progress(folder):

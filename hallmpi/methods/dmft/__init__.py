@@ -51,7 +51,7 @@ def _solver_at(point: Point) -> Solver | Automatic:
 
 
 class Dmft(LocalMethod):
-    """At U = 0 it is `free`. Otherwise it adds what all solvers share to what the chosen one declares."""
+    """At U = 0 it is `free`. Otherwise it picks the solver, and passes on what that one declares."""
 
     name = "dmft"
     resumes = True
