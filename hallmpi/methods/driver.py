@@ -12,7 +12,7 @@ import numpy as np
 from ..machine.mpi import Team
 from ..model.columns import NUMBERS
 from ..model.point import Context, Point
-from ..model.result import OK, Result, failure
+from ..model.result import NUMERICAL_TROUBLE, OK, Result, failure
 from ..model.units import Unit
 from . import named
 from .cost import Cost
@@ -88,7 +88,7 @@ def solve(point: Point, context: Context) -> Result:
     try:
         with np.errstate(all="ignore"):
             result = method.solve(reduced, replace(context, pulse=pulse))
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
+    except NUMERICAL_TROUBLE as error:
         return failure(error)
     if result.status == OK and not np.isfinite(result.hall):
         result = replace(result, status="failed: the Hall coefficient is not finite")

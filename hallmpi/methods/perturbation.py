@@ -82,9 +82,9 @@ class _Odometer:
         self._done, self._planned = 0.0, TRIALS * sum(_trial_seconds(point, level) for level in _expected_rungs(point))
 
     def count(self, level: Numerics) -> None:
-        seconds = _trial_seconds(self.point, level)
-        self._done += seconds
         if self.context.team.leads:
+            seconds = _trial_seconds(self.point, level)
+            self._done += seconds
             self.context.advance(self._done / max(self._planned, self._done + seconds))
 
 

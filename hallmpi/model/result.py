@@ -12,6 +12,8 @@ OK, PENDING, RUNNING = Words.status, "pending", "running"
 PRECISION_LOST = "beyond double precision"
 NOT_CONVERGED, TARGET_MISSED, CHAINS_DISAGREE = "not converged", "target_error not reached", "chains disagree"
 DEFAULT_TARGET = 1e-3  # for the error of `hall`, relative to its `error_scale`; far below that of any approximation
+# What a calculation may raise that ends up in a status, and not in a traceback.
+NUMERICAL_TROUBLE = (ArithmeticError, np.linalg.LinAlgError)
 
 Arrays = dict[str, np.ndarray]
 

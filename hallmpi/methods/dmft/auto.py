@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.options import OptionSet
 from ...model.point import Context, Point
-from ...model.result import OK, Arrays, Result, failure
+from ...model.result import NUMERICAL_TROUBLE, OK, Arrays, Result, failure
 from ..cost import Cost
 from ..method import Declarations
 from .solver import AUTO, Solver
@@ -44,7 +44,7 @@ def _attempt(solver: Solver, point: Point, context: Context, spent: float) -> Re
 
     try:
         return solver.answer(point, replace(context, state=_state_of(solver, context.state), pulse=pulse))
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
+    except NUMERICAL_TROUBLE as error:
         return replace(failure(error), solver=solver.name)
 
 

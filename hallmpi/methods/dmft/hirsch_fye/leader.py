@@ -72,8 +72,9 @@ class Leader:
             self.status = self._schedule()
         if self.status != RUNNING:
             return None
-        self.context.pulse(self.result, self._fraction_done())
-        return [Work(level.sampling(self.equations), level.stint) for level in state.levels]
+        work = [Work(level.sampling(self.equations), level.stint) for level in state.levels]
+        self.context.pulse(self.result, self._fraction_done(work))
+        return work
 
     def _end_iteration(self) -> None:
         state = self.state
@@ -146,16 +147,13 @@ class Leader:
             return CHAINS_DISAGREE
         return ""
 
-    def _fraction_done(self) -> float:
+    def _fraction_done(self, work: list[Work]) -> float:
         """Count nanoseconds. Until the errors say what the target needs, the cost model does."""
         state, equations = self.state, self.equations
-        samplings = [level.sampling(equations) for level in state.levels]
-        costs = np.array([sampling.cost for sampling in samplings])
-        stints = np.array(
-            [level.stint.sweeps(sampling) for level, sampling in zip(state.levels, samplings, strict=True)]
-        )
+        costs = np.array([sampler.cost for sampler, _ in work])
+        stints = np.array([stint.sweeps(sampler) for sampler, stint in work])
         past = costs @ [sum(iteration.sweeps for iteration in level.history) for level in state.levels]
-        done = past + costs @ (stints * [1 - level.stint.fraction_left for level in state.levels])
+        done = past + costs @ (stints * [1 - stint.fraction_left for _, stint in work])
         ahead = costs @ stints * max(1, USUAL_ITERATIONS - state.iteration)
         if self._wanted is None:
             for_target = 1e9 * sampling_cost(equations.point).shared - past
