@@ -90,10 +90,11 @@ class ClusterRun:
 
     def schedule(self, point: Point, sweeps: float) -> int:
         """Set up a stint that measures in at least so many sweeps of all chains. Return those with the warm-up."""
-        chains, block = self.stint.chains, self.sampling(point).block
+        chains, sampling = self.stint.chains, self.sampling(point)
+        block = sampling.block
         warm_up, blocks = math.ceil(self._warm_up(point) / block), math.ceil(sweeps / len(chains) / block)
         self.stint = Stint.fresh(chains, warm_up, blocks, self.sums.shape[1])
-        return (warm_up + blocks) * block * len(chains)
+        return self.stint.sweeps(sampling)
 
     def absorb(self, point: Point) -> None:
         """Add the finished stint, move mu, and drop all sums if they cannot be trusted."""
