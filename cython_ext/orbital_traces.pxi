@@ -6,8 +6,8 @@
 
 cdef enum:
     VERTICES = 6   # H, v_x, v_y, H_xx, H_yy, H_xy
-    MATRICES = 20  # those, and the other fields of Matrices
-    TRACES = 4     # xx, yy, xy, and the Hall part
+    MATRICES = 21  # those, and the other fields of Matrices
+    TRACES = 5     # xx, yy, xy, the Hall part, and at dc zz
 
 cdef struct Propagator:
     cvec* G
@@ -18,12 +18,14 @@ cdef struct Matrices:
     int n
     # Time reversal turns the order of the factors round. Where it stands in for -k, both orders are averaged.
     bint both_orders
+    bint has_v_z
     cvec* H
     cvec* v_x
     cvec* v_y
     cvec* H_xx
     cvec* H_yy
     cvec* H_xy
+    cvec* v_z
     Propagator first
     Propagator second
     Propagator mixed
@@ -34,15 +36,16 @@ cdef struct Matrices:
     cvec* right
 
 
-cdef Matrices matrices_in(object buffer, int n, bint both_orders):
+cdef Matrices matrices_in(object buffer, int n, bint both_orders, bint has_v_z=False):
     cdef cvec* at = <cvec*> aligned(buffer)
     cdef int size = n * n
     return Matrices(
-        n, both_orders, at, at + size, at + 2 * size, at + 3 * size, at + 4 * size, at + 5 * size,
-        Propagator(at + 6 * size, at + 7 * size, at + 8 * size),
-        Propagator(at + 9 * size, at + 10 * size, at + 11 * size),
-        Propagator(at + 12 * size, at + 13 * size, at + 14 * size),
-        at + 15 * size, at + 16 * size, at + 17 * size, at + 18 * size, at + 19 * size,
+        n, both_orders, has_v_z,
+        at, at + size, at + 2 * size, at + 3 * size, at + 4 * size, at + 5 * size, at + 6 * size,
+        Propagator(at + 7 * size, at + 8 * size, at + 9 * size),
+        Propagator(at + 10 * size, at + 11 * size, at + 12 * size),
+        Propagator(at + 13 * size, at + 14 * size, at + 15 * size),
+        at + 16 * size, at + 17 * size, at + 18 * size, at + 19 * size, at + 20 * size,
     )
 
 
@@ -94,7 +97,7 @@ cdef cvec hall_bubble(Matrices* m, Propagator* one, Propagator* two) noexcept no
 
 
 cdef void dc_traces(Matrices* m, cvec* out) noexcept nogil:
-    """From the retarded G in `first`: -4 pi K_ij as the real parts, and -4 pi N as the imaginary part of the last.
+    """From the retarded G in `first`: -4 pi K_ij as the real parts, and -4 pi N as the imaginary part of the fourth.
 
     N holds Phi(G, G+) - Tr[Y G - 2 C C] / 3, which is Phi(G, Q) + Tr[C C] / 3 with Q = G+ - G / 3.
     """
@@ -109,6 +112,11 @@ cdef void dc_traces(Matrices* m, cvec* out) noexcept nogil:
     out[0] = cvec(trace(m.mixed.a, m.mixed.a, n).re, splat(0.0))
     out[1] = cvec(trace(m.mixed.b, m.mixed.b, n).re, splat(0.0))
     out[2] = cvec(trace(m.mixed.a, m.mixed.b, n).re, splat(0.0))
+    out[4] = zero()
+    if m.has_v_z:
+        combine(m.mixed.G, m.mixed.G, -1.0, m.first.G, n)
+        multiply(m.mixed.a, m.mixed.G, m.v_z, n)
+        out[4] = cvec(trace(m.mixed.a, m.mixed.a, n).re, splat(0.0))
     out[3] = hall_bubble(m, &m.first, &m.second)
     out[3] = cvec(splat(0.0), out[3].im + trace(m.C, m.C, n).im / splat(3.0))
 
@@ -123,3 +131,4 @@ cdef void pair_traces(Matrices* m, cvec* out) noexcept nogil:
     out[2] = plus(plus(zero(), 0.5, trace(m.first.a, m.second.b, n)), 0.5, trace(m.first.b, m.second.a, n))
     out[3] = hall_bubble(m, &m.second, &m.first)
     out[3] = plus(out[3], -1.0, hall_bubble(m, &m.first, &m.second))
+    out[4] = zero()

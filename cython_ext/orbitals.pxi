@@ -1,8 +1,8 @@
 # Sums over k-points and frequencies for a model with n orbitals.
 #
-# `vertices` has the shape (k, 6, n, n), or (k, 1, n, n) where H is enough. Each is a Hermitian matrix M, packed into
-# the real matrix (Re M + Im M) / 2. `zeta` is z + mu - Sigma(z). A sum over real frequencies has MOMENTS rows, in
-# which each frequency has the further weight 1, x and x^2, with x = omega / T.
+# `vertices` has the shape (k, 6, n, n), or (k, 1, n, n) where H is enough; a seventh is v_z. Each is a Hermitian matrix
+# M, packed into the real matrix (Re M + Im M) / 2. `zeta` is z + mu - Sigma(z). A sum over real frequencies has MOMENTS
+# rows, in which each frequency has the further weight 1, x and x^2, with x = omega / T.
 
 include "orbital_traces.pxi"
 
@@ -150,11 +150,11 @@ def node_sums(const double[:, :, :, ::1] vertices, const double[::1] weights, co
     cdef int sides = zeta.shape[1], n = zeta.shape[2], z
     cdef Py_ssize_t start
     buffer, sums = buffer_for(MATRICES * n * n), buffer_for(MOMENTS * TRACES)
-    cdef Matrices m = matrices_in(buffer, n, both_orders)
+    cdef Matrices m = matrices_in(buffer, n, both_orders, vertices.shape[1] > VERTICES)
     cdef cvec* totals = <cvec*> aligned(sums)
     cdef vec weight
     for start in range(0, chosen.shape[0], LANES):
-        weight = load(&m, vertices, weights, chosen, start, VERTICES)
+        weight = load(&m, vertices, weights, chosen, start, VERTICES + m.has_v_z)
         for z in range(rule.shape[0]):
             green(&m, m.first.G, &zeta[z, 0, 0, 0])
             if sides == 2:
@@ -219,7 +219,7 @@ def axis_sums(const double[:, :, :, ::1] vertices, const double[::1] weights, co
     cdef int n = vertices.shape[2], width = intervals.shape[1], l, i, running
     cdef Py_ssize_t start, steps = 0
     buffer, sums, row = buffer_for(MATRICES * n * n), buffer_for(MOMENTS * TRACES), buffer_for(width)
-    cdef Matrices m = matrices_in(buffer, n, both_orders)
+    cdef Matrices m = matrices_in(buffer, n, both_orders, vertices.shape[1] > VERTICES)
     cdef cvec* totals = <cvec*> aligned(sums)
     cdef vec* at = <vec*> aligned(row)
     cdef int zeta_terms = (width - 4 - weight_terms) // (2 * sides * places.shape[0])
@@ -230,7 +230,7 @@ def axis_sums(const double[:, :, :, ::1] vertices, const double[::1] weights, co
     cdef int[LANES] entered
     cdef vec weight, position, remaining, step, u
     for start in range(0, chosen.shape[0], LANES):
-        weight = load(&m, vertices, weights, chosen, start, VERTICES)
+        weight = load(&m, vertices, weights, chosen, start, VERTICES + m.has_v_z)
         position = splat(1.0)
         for l in range(LANES):
             entered[l] = 0

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import os
 import warnings
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,30 +16,59 @@ import numpy as np
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that its threads can be limited too)
 from threadpoolctl import ThreadpoolController
 
-from .config import parse_job, read_job
+from .config import job_of, parse_job, read_job
 from .config.sections import section_keys
 from .errors import InputError
 from .machine.mpi import Team
 from .machine.threads import libraries_left_to_us
 from .methods import driver
-from .model.columns import LABORATORY_NUMBERS, NUMBERS, WORDS, LaboratoryNumbers, Numbers, Words
+from .model.columns import COLUMNS, LABORATORY_NUMBERS, NUMBERS, WORDS, LaboratoryNumbers, Numbers, Words
 from .model.point import Context
+from .report import frames
+from .report.layout import aligned, typeset, with_error
 from .runner.faults import aborting
+from .runner.progress import PointProgress
 from .storage import layout
+from .text import point_name
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 MOST_NAMED = 6
+SEE_THE_REST = 'Read a column as in results["hall"], choose rows with select(), or see all with to_pandas().'
 _ALONE = Team()  # keeps its zone reductions from call to call
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PointResult(Words, LaboratoryNumbers, Numbers):
     """The columns of one point, named as in `export`; NaN where one does not apply. Check `status`."""
 
     arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
     n: float = field(default=np.nan, kw_only=True)
+    U: float = field(default=np.nan, kw_only=True)
+    J: float = field(default=np.nan, kw_only=True)
+    T: float = field(default=np.nan, kw_only=True)
+    T_kelvin: float = field(default=np.nan, kw_only=True)
+    scattering_rate: float = field(default=np.nan, kw_only=True)
+    method: str = field(default="", kw_only=True)
+    energy_unit: str = field(default="", kw_only=True)
+
+    def __repr__(self) -> str:
+        T = self.T_kelvin if self.energy_unit else self.T
+        place = point_name(self.U, self.n, T, J=self.J, unit=self.energy_unit) if np.isfinite(self.n) else "no point"
+        rate = (
+            f", scattering_rate = {self.scattering_rate:g} {self.energy_unit}".rstrip()
+            if self.scattering_rate > 0
+            else ""
+        )
+        rows = [["name", "value", "unit"]]
+        for column in (own for own in NUMBERS if own.heading):
+            for own in (column, *(twin for twin in LABORATORY_NUMBERS if twin.source == column.name)):
+                value = with_error(getattr(self, own.name), getattr(self, own.error_name, np.nan), own.digits)
+                unit = "" if own.source or "{cell}" in own.unit.label else typeset(own.unit, self.energy_unit, "")
+                rows += [[own.name, value, unit]] if value else []
+        lines = aligned(rows, (0, 1, 2))[1:] + ([f"warning: {self.warning}"] if self.warning else [])
+        return "\n  ".join([f"<hallmpi.PointResult {self.method} at {place}{rate}: {self.status}", *lines]) + ">"
 
 
 class Results:
@@ -64,7 +94,27 @@ class Results:
         return self._columns[column].copy()
 
     def __repr__(self) -> str:
-        return f"<hallmpi.Results {self.title!r}: {len(self)} rows>"
+        from .report.table import USUAL_WIDTH, format_summary
+
+        head = f"<hallmpi.Results {self.title!r}: {len(self)} rows>"
+        return f"{head}\n{format_summary(self._run, USUAL_WIDTH, self._path, SEE_THE_REST)}" if len(self) else head
+
+    @property
+    def units(self) -> dict[str, str]:
+        """That of each numeric column. "1" is a pure number, and "energy" the unit of an input with bare numbers."""
+        cell = layout.cell_symbol(self._run.entries)
+        numeric = (COLUMNS[name] for name in self._columns if COLUMNS[name].kind is not str)
+        return {column.name: column.unit.name(self.energy_unit, cell) for column in numeric}
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with a row for each point. `attrs["units"]` has the unit of each column."""
+        return frames.data_frame(self._columns, self.units, {"title": self.title, "energy_unit": self.energy_unit})
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset whose dimensions are what the rows vary. Each variable has the attribute `units`."""
+        is_mu_given = all(entry.mu is not None for entry in self._run.entries)
+        about = {"title": self.title, "energy_unit": self.energy_unit}
+        return frames.dataset(self._columns, self.units, about, is_mu_given)
 
     def select(self, **values: str | float | Collection[str | float]) -> Results:
         """Return the rows whose columns have these values, as in `select(method="dmft", U=[2, 4], T="300 K")`.
@@ -128,13 +178,15 @@ def solve(
     dmft: Mapping[str, Any] | None = None,
     numerics: Mapping[str, Any] | None = None,
     comm: Intracomm | None = None,
+    progress: bool | None = None,
     **tables: Mapping[str, Any] | None,
 ) -> PointResult:
     """Compute one point, and write nothing.
 
     `lattice`, `dmft`, `numerics` and `transport` take the keys of the input's tables, as does any other table that
     a method declares. The default lattice is the paper's, t = t' = -1. `free` and `external` take `mu` in place
-    of n. With `comm`, all its ranks must call, and all get the result.
+    of n. With `comm`, all its ranks must call, and all get the result. A point that takes more than a few seconds
+    shows its `progress`; by default only on a terminal or in a notebook.
 
     >>> round(solve("free", n=1.54, T=1).hall, 5)
     2.44574
@@ -152,24 +204,35 @@ def solve(
     team = _ALONE if comm is None else Team(comm)
     _warn_of_other_arguments(team, "solve", document)
     with aborting(team), _one_blas_thread():
-        entry, *others = team.lead(lambda: parse_job(document, "hallmpi.solve", Path()).entries())
+        job = team.lead(lambda: parse_job(document, "hallmpi.solve", Path()))
+        entry, *others = job.entries()
         if others:
             raise InputError("hallmpi.solve computes one point. Loop over the values, or use hallmpi.run.")
-        entry = replace(entry, result=driver.solve(entry.point, Context(team)))
-    columns: dict[str, Any] = {column.name: float(entry.number(column)) for column in NUMBERS + LABORATORY_NUMBERS}
+        with contextlib.closing(PointProgress(progress if team.leads else False)) as watch:
+            context = Context(team, {}, lambda _, done: watch.report(done), watch.report, watch.report_error)
+            entry = replace(entry, result=driver.solve(entry.point, context))
+            watch.finish()
+    columns: dict[str, Any] = {
+        column.name: float(entry.number(column, job.unit)) for column in NUMBERS + LABORATORY_NUMBERS
+    }
     columns |= {column.name: getattr(entry.result, column.name) for column in WORDS}
-    return PointResult(**columns, arrays=entry.result.arrays, n=entry.n)
+    columns |= {name: getattr(entry, name) for name in ("method", "U", "J", "n", "T", "scattering_rate")}
+    kelvin = layout.in_kelvin(entry.T, job.unit) if job.unit else np.nan
+    return PointResult(**columns, arrays=entry.result.arrays, T_kelvin=kelvin, energy_unit=job.unit)
 
 
 def run(
-    input: str | os.PathLike[str],
+    input: str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,
     *,
     fresh: bool = False,
     progress: bool = False,
     comm: Intracomm | None = None,
 ) -> Results:
-    """Run or resume an input file as the command line does, and return its results.
+    """Run or resume an input as the command line does, and return its results.
+
+    The input is a file, or a dictionary with the same keys. By default, the output of a dictionary is named after its
+    content, so that the same one resumes and another starts anew.
 
     If the SLURM allocation ends first, some rows are unfinished, and a RuntimeWarning says so.
     """
@@ -178,10 +241,14 @@ def run(
     from .runner.session import Session
     from .runner.stopping import Alarm
 
-    team, target = Team(comm), default_output(Path(input)) if output is None else Path(output)
-    _warn_of_other_arguments(team, "run", (os.fspath(input), target, fresh))
+    team = Team(comm)
+    _warn_of_other_arguments(
+        team, "run", (input if isinstance(input, Mapping) else os.fspath(input), output and Path(output), fresh)
+    )
     with aborting(team):
-        job = team.lead(lambda: read_job(Path(input)))
+        job = team.lead(lambda: job_of(input, "hallmpi.run") if isinstance(input, Mapping) else read_job(Path(input)))
+    name = Path(f"hallmpi_{zlib.crc32(job.text.encode()):08x}" if isinstance(input, Mapping) else input)
+    target = default_output(name) if output is None else Path(output)
     with _one_blas_thread():
         reason = Session(job, target, team, Alarm(), Progress(quiet=not (progress and team.leads))).run(fresh)
     if reason:

@@ -103,10 +103,12 @@ def digits_for(axis: str, values: Iterable[float], least: int = 6) -> int:
     return next(digits for digits in candidates if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct))
 
 
-def point_name(U: float, n: float, T: float, mu: float | None = None, J: float = 0.0) -> str:
-    filling = f"n = {n:.{digits_for('n', [n])}g}" if mu is None else f"mu = {mu:.8g}"
-    interaction = f"U = {U:g}, J = {J:g}" if J else f"U = {U:g}"
-    return f"{interaction}, {filling}, T = {T:g}"
+def point_name(U: float, n: float, T: float, mu: float | None = None, J: float = 0.0, unit: str = "") -> str:
+    """With the `unit` of the energies, T is in kelvin."""
+    unit, kelvin = (f" {unit}", " K") if unit else ("", "")
+    filling = f"n = {n:.{digits_for('n', [n])}g}" if mu is None else f"mu = {mu:.8g}{unit}"
+    interaction = f"U = {U:g}{unit}, J = {J:g}{unit}" if J else f"U = {U:g}{unit}"
+    return f"{interaction}, {filling}, T = {T:g}{kelvin}"
 
 
 def printable(text: str) -> str:

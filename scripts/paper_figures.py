@@ -130,7 +130,6 @@ def slopes(results: Results) -> Figure:
         rows = results.select(scan="slope_at_infinite_U", method=method)
         both_bands(panel, rows, rows["hall"] / rows["T"], label=label, **look)
     panel.set(xlabel=N_LABEL, ylabel=style.HALL + r" $\times\ |t|/T$", ylim=(0, 8))
-    panel.legend(fontsize="small", loc=(0.13, 0.62))
     return figure
 
 
@@ -158,7 +157,7 @@ def with_measurement(panel: Axes, measured: Path | None) -> None:
     if measured:
         data = read_measurements(measured)
         errors = None if data.error is None else 1e4 * data.error
-        panel.errorbar(data.T, 1e4 * data.hall, errors, fmt="ko", markersize=4, label=style.literal(measured.name))
+        panel.errorbar(data.T, 1e4 * data.values, errors, fmt="ko", markersize=4, label=style.literal(measured.name))
     panel.set(xlabel="$T$ (K)", ylabel=style.BULK_HALL)
 
 
@@ -242,7 +241,7 @@ def one_band_or_three(one: Results, three: Results, measured: Path | None) -> Fi
         with_measurement(panel, measured)
         panel.axhline(0, **GUIDE)
         panel.set(title=title, xlim=(0, 420))
-    panels[1].legend(fontsize="small")
+    style.legend_below(figure)
     return figure
 
 
@@ -267,8 +266,7 @@ def main(folder: Path, measured: Path | None = None) -> None:
             raise hallmpi.InputError(f"{folder / source}.h5 has points that are not ok; see `hallmpi show`.")
         figure = draw(results)
         for panel in figure.axes:
-            if panel.get_legend_handles_labels()[1] and not panel.get_legend():
-                panel.legend(fontsize="small")
+            style.legend_under(panel)
         print(style.save(figure, folder, f"{number:02d}_{name}")[0])
     if (path := folder / "na07_three_bands.h5").exists():
         figure = one_band_or_three(hallmpi.load(folder / "transport.h5"), hallmpi.load(path), measured)

@@ -46,7 +46,7 @@ def ppms(*readings):
 @pytest.mark.parametrize("channel", [1, 2])
 def test_a_ppms_file_gives_the_channel_with_data_and_its_errors(channel):
     data = parse_measurements(ppms((channel, 100, 9e4, 1), (channel, 100.1, -89999.7, 2), (channel, 200, 90000.2, 3)))
-    assert (*data.T, *data.hall, *data.error) == pytest.approx((100, 100.1, 200, 1, 2, 3, 0.01, 0.02, 0.03))
+    assert (*data.T, *data.values, *data.error) == pytest.approx((100, 100.1, 200, 1, 2, 3, 0.01, 0.02, 0.03))
 
 
 def test_two_channels_are_two_curves():
@@ -54,7 +54,7 @@ def test_two_channels_are_two_curves():
     with pytest.raises(InputError, match=r"--columns 4,9,11 for .*Hall ch1.*--columns 4,10,12 for .*Hall ch2"):
         parse_measurements(text)
     data = parse_measurements(text, *Flags(columns="4,10,12"))
-    assert (*data.hall, *data.error) == pytest.approx((4, 5, 0.04, 0.05))
+    assert (*data.values, *data.error) == pytest.approx((4, 5, 0.04, 0.05))
 
 
 def test_a_ppms_file_of_resistances_is_refused_with_the_reason():
@@ -94,7 +94,7 @@ def test_two_curves_are_never_merged_unasked(text, named):
     with pytest.raises(InputError, match=rf"The file holds 2: .*curve 2 .*{named}.*--curve 1"):
         parse_measurements(text, *flags)
     for choice, hall in (("1", [1, 2, 3]), ("2", [4, 5, 6]), ("all", [1, 2, 3, 4, 5, 6])):
-        assert parse_measurements(text, *flags._replace(curve=choice)).hall.tolist() == hall
+        assert parse_measurements(text, *flags._replace(curve=choice)).values.tolist() == hall
     with pytest.raises(InputError, match="there is no --curve 3"):
         parse_measurements(text, *flags._replace(curve="3"))
 
@@ -102,7 +102,7 @@ def test_two_curves_are_never_merged_unasked(text, named):
 def test_each_curve_has_its_own_units():
     text = HEADER + FIRST + "T (mK),R_H (m3/C)\n" + SECOND
     data = parse_measurements(text, *Flags(curve="2"))
-    assert (data.T[0], data.hall[0]) == pytest.approx((0.11, 4e6))
+    assert (data.T[0], data.values[0]) == pytest.approx((0.11, 4e6))
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_each_curve_has_its_own_units():
     ],
 )
 def test_one_curve_is_not_cut(text):
-    assert parse_measurements(text).hall.tolist() == [1, 2, 3, 4]
+    assert parse_measurements(text).values.tolist() == [1, 2, 3, 4]
 
 
 TABLE = [
@@ -145,7 +145,7 @@ def save(name="data.xlsx", **sheets):
 @pytest.mark.parametrize("name", ["data.xlsx", "data.csv"])
 def test_a_workbook_is_read_whatever_its_name(folder, name):
     data = read_measurements(save(name, notes=[["thickness", 0.1, 0.01]], Hall=TABLE))
-    assert (*data.T, *data.hall, *data.error) == pytest.approx((100, 200.5, 0.02, 0.03, 0.001, 0.002))
+    assert (*data.T, *data.values, *data.error) == pytest.approx((100, 200.5, 0.02, 0.03, 0.001, 0.002))
     assert data.notes == ["the sheet 'Hall' is read"]
 
 
@@ -154,7 +154,7 @@ def test_of_two_sheets_one_must_be_chosen(folder):
     with pytest.raises(InputError, match=r"'A', 'B'.*--sheet 'A'"):
         read_measurements(path)
     for choice in ("B", "b", "3"):
-        assert read_measurements(path, *Flags(sheet=choice)).hall.tolist() == [5, 6]
+        assert read_measurements(path, *Flags(sheet=choice)).values.tolist() == [5, 6]
     with pytest.raises(InputError, match="there is no sheet 'Hall'"):
         read_measurements(path, *Flags(sheet="Hall"))
 
@@ -186,7 +186,7 @@ def test_a_workbook_is_read_right_and_a_damaged_one_is_too_or_is_refused(folder,
 
     def check():
         read = read_measurements(path, *Flags(curve="all"))
-        assert np.transpose([read.T, read.hall]) == pytest.approx(np.array(rows), rel=1e-14)
+        assert np.transpose([read.T, read.values]) == pytest.approx(np.array(rows), rel=1e-14)
 
     check()
     damaged = bytearray(path.read_bytes())
@@ -252,11 +252,11 @@ def test_formulas_that_no_spreadsheet_has_calculated(folder):
         edited_workbook(stored=0)
     assert edited_workbook(stored=2).notes[0].endswith("may be out of date: line(s) 3")
     calculated = edited_workbook(stored=0, is_calculated=True)
-    assert list(calculated.hall) == [1, 0, 3] and not calculated.notes
+    assert list(calculated.values) == [1, 0, 3] and not calculated.notes
 
 
 @pytest.mark.parametrize(("kind", "place", "lines"), [("row", 3, "3"), ("column", "B", "2, 3, 4"), ("column", "C", "")])
 def test_hidden_cells_are_used_only_with_a_note(folder, kind, place, lines):
     data = edited_workbook(lambda sheet: setattr(getattr(sheet, f"{kind}_dimensions")[place], "hidden", True))
-    assert list(data.hall) == [1, 2, 3]
+    assert list(data.values) == [1, 2, 3]
     assert [note.split("line(s) ")[1] for note in data.notes if "hidden" in note] == ([lines] if lines else [])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from hallmpi import InputError
 from hallmpi.measurements import parse_measurements
-from hallmpi.measurements.unit_text import hall_unit
+from hallmpi.measurements.quantities import HALL
 
 # 1 Ω m/T is 1 m³/C, and a gauss is 1e-4 T.
 IN_CM3_PER_C = {
@@ -26,7 +26,7 @@ NOT_HALL = ["mΩ/T", "m Ω/T", "Ω/T", "Ω cm", "cm2/(V s)", "mm2/C", "cm-3", "a
 
 
 def read(header, *flags, between=""):
-    return parse_measurements(f"{header}\n{between}100\t2\n200\t3", *flags).hall[0] / 2
+    return parse_measurements(f"{header}\n{between}100\t2\n200\t3", *flags).values[0] / 2
 
 
 @pytest.mark.parametrize(("unit", "factor"), [(unit, f) for f, units in IN_CM3_PER_C.items() for unit in units])
@@ -105,7 +105,9 @@ PREFIXES = {"": 1, "n": 1e-9, "µ": 1e-6, "u": 1e-6, "m": 1e-3, "k": 1e3}
     form=st.sampled_from(["{}Ω {}/{}", "{}Ohm*{}/{}", "{}Ω{}/{}", "{}Ω·{}·{}⁻¹", "({}ohm {})/({})"]),
 )
 def test_any_product_of_prefixed_units(ohm, length, field, form):
-    assert hall_unit(form.format(ohm, length[0], field[0])) == pytest.approx(1e6 * PREFIXES[ohm] * length[1] / field[1])
+    assert HALL.factor(form.format(ohm, length[0], field[0])) == pytest.approx(
+        1e6 * PREFIXES[ohm] * length[1] / field[1]
+    )
 
 
 @settings(max_examples=300)

@@ -32,13 +32,13 @@ T, HALL = [100.5, 200, 300], [1e-3, 1.5e-3, -2.25e-3]
 )
 def test_every_form_gives_the_same_numbers(text):
     data = parse_measurements(text)
-    assert (*data.T, *data.hall) == pytest.approx((*T, *HALL))
+    assert (*data.T, *data.values) == pytest.approx((*T, *HALL))
     assert data.error is None
 
 
 def test_flags_stand_in_for_a_header():
     data = parse_measurements("7 100.5 1 0.1\n8 200 1.5 0.2", "K", "mm3/C", "2,3,4")
-    assert (*data.T, *data.hall, *data.error) == pytest.approx((100.5, 200, 1e-3, 1.5e-3, 1e-4, 2e-4))
+    assert (*data.T, *data.values, *data.error) == pytest.approx((100.5, 200, 1e-3, 1.5e-3, 1e-4, 2e-4))
 
 
 def test_error_bars_take_their_own_unit_or_that_of_the_hall_column():
@@ -89,7 +89,7 @@ def test_a_table_is_read_right_or_refused(rows, delimiter, form, comma, swapped,
     except InputError:
         assert comma and delimiter != ";"
     else:
-        assert np.array_equal(np.transpose([data.T, data.hall]), np.array(cells, float))
+        assert np.array_equal(np.transpose([data.T, data.values]), np.array(cells, float))
 
 
 @settings(max_examples=500)
@@ -104,4 +104,4 @@ def test_no_text_raises_anything_but_a_message(pieces):
     for flags in ((), ("K", "cm3/C"), ("K", "cm3/C", "1,3,2")):
         with contextlib.suppress(InputError):
             data = parse_measurements("".join(pieces), *flags)
-            assert np.isfinite([data.T, data.hall]).all()
+            assert np.isfinite([data.T, data.values]).all()

@@ -10,7 +10,7 @@ from uncorrected import hall_of_the_chains, solve_uncorrected
 
 from hallmpi import solve
 from hallmpi.methods.dmft.nrg.equations import SEPARATE_BANDS
-from hallmpi.report.table import with_error
+from hallmpi.report.layout import with_error
 
 pytestmark = pytest.mark.slow
 FAR_FINER = {"multiplets": 800, "discretisation": 2.0, "shifts": 8, "broadening": 0.1}

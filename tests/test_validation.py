@@ -7,7 +7,7 @@ from transport_reference import ANISOTROPIC, SQUARE, TRIANGULAR
 
 from hallmpi import solve
 from hallmpi.model.observables import Observables
-from hallmpi.report.table import with_error
+from hallmpi.report.layout import with_error
 
 pytestmark = pytest.mark.slow
 SEEDS, COLD_POINTS = 30, 12

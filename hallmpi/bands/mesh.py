@@ -18,7 +18,7 @@ from .._kernels.wedge import orbit_sizes
 from ..lattice.basis import inverse
 from ..lattice.symmetry import SAME_CENTRE, PointGroup
 from ..lattice.tight_binding import TightBinding
-from .vertices import VERTICES, FourierSeries
+from .vertices import FourierSeries
 
 SMALLEST_MESHES = (12, 18)  # each is doubled again and again; multiples of 6 hold the corners of any regular zone
 TILE_WORK = 150_000  # irreducible points times `point_work`, which takes some tens of milliseconds
@@ -48,7 +48,7 @@ def points_along(speeds: np.ndarray, size: float) -> np.ndarray:
 
 
 class Tile(NamedTuple):
-    vertices: np.ndarray  # (k, 1 or 6, orbitals, orbitals), packed
+    vertices: np.ndarray  # (k, 1 or all, orbitals, orbitals), packed
     weights: np.ndarray  # the share of the zone for which each point stands
 
 
@@ -59,9 +59,9 @@ def _in_three_dimensions(matrix: np.ndarray) -> np.ndarray:
 
 
 class Zone:
-    """What all meshes of a model and a point group share."""
+    """What all meshes of a model and a point group share. `along_field` asks for the velocity along the field too."""
 
-    def __init__(self, model: TightBinding, group: PointGroup) -> None:
+    def __init__(self, model: TightBinding, group: PointGroup, along_field: bool = False) -> None:
         self.model, self.group = model, group
         axes = _in_three_dimensions(model.compact)
         on_k = np.array([inverse(axes).T @ _in_three_dimensions(each.matrix) @ axes.T for each in group.operations])
@@ -75,10 +75,24 @@ class Zone:
         from_sheared[2, :2] = self.shear
         self.on_mesh = (np.linalg.inv(from_sheared) @ on_k @ from_sheared).round().astype(int)
         to_indices = (from_sheared.T @ axes)[:, : model.dimensions]
-        self.series = FourierSeries(model, model.vectors @ to_indices.T)
+        self.heights: np.ndarray = np.zeros(0)
+        self.leaning: np.ndarray = np.zeros(2)
+        if along_field and len(model.heights):
+            self.heights, self.leaning = self._split_heights()
+        self.series = FourierSeries(model, model.vectors @ to_indices.T, self.heights)
         # The root mean square velocity of the fastest orbital along each axis; equal along axes that the group mixes.
         speeds = np.sqrt(np.einsum("ij,ajk,ik->ia", to_indices, model.velocity_forms, to_indices).max(axis=1))
         self.speeds = (self.on_mesh.any(axis=0) * speeds).max(axis=1)
+
+    def _split_heights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the part of the heights that the group at most reverses, and the rest along the other two axes.
+
+        There is a rest only if the hoppings have more symmetry than the cell.
+        """
+        model = self.model
+        images = np.array([each.matrix @ model.heights for each in self.group.operations])
+        kept = np.mean(images * np.sign(images @ model.field)[:, None], axis=0) * np.sign(model.heights @ model.field)
+        return kept, np.linalg.lstsq(model.transverse, model.heights - kept)[0]
 
     def shape(self, size: int) -> tuple[int, ...]:
         """Return the points along each axis, of which the fastest has `size`."""
@@ -119,7 +133,7 @@ class Mesh:
         while 1 < self.tiles < self._rows and math.gcd(self.tiles, self._rows) > 1:
             self.tiles += 1
         self._waves = zone.series.waves(2 * np.pi / self.shape[0] * np.arange(self.shape[0]))
-        self._is_kept = points * VERTICES * orbitals**2 * np.dtype(float).itemsize < KEPT_BYTES
+        self._is_kept = points * zone.series.count * orbitals**2 * np.dtype(float).itemsize < KEPT_BYTES
         self._kept: dict[int, Tile] = {}
 
     def _points(self, index: int) -> Iterator[np.ndarray]:
@@ -143,7 +157,7 @@ class Mesh:
 
     def tile(self, index: int, with_derivatives: bool) -> Tile:
         if not self._is_kept:
-            return self._computed(index, VERTICES if with_derivatives else 1)
+            return self._computed(index, self.zone.series.count if with_derivatives else 1)
         if index not in self._kept:
-            self._kept[index] = self._computed(index, VERTICES)
+            self._kept[index] = self._computed(index, self.zone.series.count)
         return self._kept[index]

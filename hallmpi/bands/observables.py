@@ -46,10 +46,9 @@ class Observer(NamedTuple):
             "kinetic_energy": 4 * sums.energy.real - model.levels @ from_sums,
         }
         if len(self.axes):
-            current, heat, _ = sums.dc
-            hall = -current[3] / (2 * determinant(current[:3]))
-            values |= DirectCurrent.from_tensors(hall, 2 * current[:3], 2 * heat[:3], self.axes).by_name()
-            response = Response.of(np.array(hall), 2 * current[:3], self.axes)
+            dc, (*conductivity, _, along_field) = DirectCurrent.from_moments(sums.dc, self.axes, self.T), 2 * sums.dc[0]
+            values |= dc.by_name() | {"resistivity_zz": 1 / along_field if len(model.heights) else np.nan}
+            response = Response.of(np.array(dc.hall_dc), np.array(conductivity), self.axes)
             values |= {AT_ZERO + name: part for name, part in response._asdict().items()}
         if len(self.probes):
             response = Response.of_kernels(self.probes, sums.optical, self.axes)

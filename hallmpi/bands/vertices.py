@@ -24,25 +24,27 @@ def _packed(terms: np.ndarray) -> np.ndarray:
 class FourierSeries:
     """The vertices of a model. The rows of `indices` count its vectors R along the three axes of the mesh.
 
-    Each pair of R and -R is held once, and they are grouped by their first index.
+    Each pair of R and -R is held once, and they are grouped by their first index. If the primitive vectors are given
+    `heights`, the velocity along those is one more vertex.
     """
 
-    def __init__(self, model: TightBinding, indices: np.ndarray) -> None:
+    def __init__(self, model: TightBinding, indices: np.ndarray, heights: np.ndarray) -> None:
         direction = np.sign(indices.round(9)) @ [4, 2, 1]
         kept = np.flatnonzero((direction >= 0) & (model.strengths > 0))
         kept = kept[np.argsort(indices[kept, 0], kind="stable")]
-        self.orbitals = model.orbitals
+        self.orbitals, self.count = model.orbitals, VERTICES + bool(len(heights))
         self.first_indices, starts = np.unique(indices[kept, 0].round(9), return_index=True)
         self._groups = [slice(*ends) for ends in itertools.pairwise([*starts, len(kept)])]
         self._across = [np.unique(indices[kept, axis].round(9), return_inverse=True) for axis in (1, 2)]
-        offsets = (model.positions - model.positions[:, None]) @ model.transverse
-        self._terms = np.empty((len(kept), VERTICES, self.orbitals**2), complex)
+        directions = np.column_stack([model.transverse, heights]) if len(heights) else model.transverse
+        offsets = (model.positions - model.positions[:, None]) @ directions
+        self._terms = np.empty((len(kept), self.count, self.orbitals**2), complex)
         for group in self._groups:
             own = kept[group]
             H = model.matrices[own] * np.where(direction[own], 2, 1)[:, None, None]
-            x, y = np.moveaxis((model.vectors[own] @ model.transverse)[:, None, None] + offsets, -1, 0)
-            factors = np.stack([np.ones_like(x), 1j * x, 1j * y, -x * x, -y * y, -x * y], axis=1)
-            self._terms[group] = _packed(factors * H[:, None]).reshape(len(own), VERTICES, -1)
+            x, y, *z = np.moveaxis((model.vectors[own] @ directions)[:, None, None] + offsets, -1, 0)
+            factors = np.stack([np.ones_like(x), 1j * x, 1j * y, -x * x, -y * y, -x * y, *(1j * d for d in z)], axis=1)
+            self._terms[group] = _packed(factors * H[:, None]).reshape(len(own), self.count, -1)
 
     def waves(self, k1: np.ndarray) -> np.ndarray:
         """Return the matrix that takes the coefficients of a row to its vertices at these k_1."""

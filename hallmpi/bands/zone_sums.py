@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.simd import instruction_set
+from ..transport.tensors import cartesian
 from .matsubara_rule import matsubara_rule
 from .mesh import MOST_IN_LANES, Tile, Zone
 from .real_axis import FarRule, Intervals, dc_integral, optical_integral
 from .self_energy import OrbitalSigma
 
-LOCAL_TRACES, MOMENTS, TRACES = 7, 3, 4  # as in the kernels
+LOCAL_TRACES, MOMENTS, TRACES = 7, 3, 5  # as in the kernels
 SHARED_PEAK = 3  # rates; a probe frequency above this separates the peaks of G and G+, whose errors then stand out
 
 
@@ -33,7 +34,7 @@ class Sums(NamedTuple):
     curvature: np.ndarray  # Tr S H_ij, for xx, yy and xy
     hall: np.ndarray  # Tr S det H_ij, and half the response of the density matrix to the field
     compressibility: np.ndarray  # the derivative of Tr S by mu
-    dc: np.ndarray  # (moments, 4): K_xx, K_yy, K_xy and N, with the weights 1, omega / T and its square
+    dc: np.ndarray  # (moments, 5): K_xx, K_yy, K_xy, N and K_zz, with the weights 1, omega / T and its square
     optical: np.ndarray  # (probes, 4): P_xx, P_yy, P_xy and X
 
     @classmethod
@@ -43,10 +44,11 @@ class Sums(NamedTuple):
         matrix, local, dc, optical = np.split(vector, np.cumsum([orbitals**2, LOCAL_TRACES, MOMENTS * TRACES]))
         diagonal = zone.symmetrised_diagonal(matrix.reshape(orbitals, orbitals))
         energy, xx, yy, xy, determinant, response, squares = local
-        rows = np.concatenate([[[xx, yy, xy, 0]], dc.reshape(-1, TRACES), optical.reshape(-1, TRACES)])
+        rows = np.concatenate([[[xx, yy, xy, 0, 0]], dc.reshape(-1, TRACES), optical.reshape(-1, TRACES)])
         rows[:, :3] = zone.symmetrised(rows[:, :3])
+        rows[:, 4] += cartesian(rows[:, :3], zone.leaning[:, None])[:, 0, 0]
         dc, optical = np.split(rows[1:], [MOMENTS])
-        whole = (diagonal, energy, rows[0, :3], determinant + response / 2, -squares, dc.real, optical)
+        whole = (diagonal, energy, rows[0, :3], determinant + response / 2, -squares, dc.real, optical[:, :4])
         return cls(*(zone.model.spins / 2 * part for part in whole))
 
 

@@ -16,8 +16,8 @@ from .arguments import COMMANDS, parse_arguments
 def main(argv: Sequence[str] | None = None) -> int:
     line = list(sys.argv[1:] if argv is None else argv)
     command, words = (line[0], line[1:]) if line and line[0] in COMMANDS else ("run", line)
-    tabulates = command == "fit" and any(word.split("=")[0] in ("--dmft", "--omega") for word in words)
-    computing = tabulates or (command in ("run", "doctor") and "--check" not in words)
+    tabulates = command == "fit" and any(word.split("=")[0] in ("--dmft", "--omega", "--vary") for word in words)
+    computing = (tabulates or command in ("run", "doctor")) and "--check" not in words
     alarm = Alarm()
     if computing:
         alarm.catch_signals()

@@ -30,7 +30,7 @@ def on_all_ranks(line: list[str], parse: Callable[[], Namespace], computing: boo
     world = join_world(computing)
     try:
         with aborting(world):
-            return _carry_out(common_arguments(world, line, parse), world, alarm)
+            return _carry_out(common_arguments(world, line, parse), world, alarm, computing)
     except InputError as error:
         copies = launcher.detect().size if launcher.is_independent() else 1
         hint = ""
@@ -42,7 +42,7 @@ def on_all_ranks(line: list[str], parse: Callable[[], Namespace], computing: boo
         return BAD_INPUT
 
 
-def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
+def _carry_out(arguments: Namespace, world: Team, alarm: Alarm, computing: bool) -> int:
     if arguments.command == "run":
         return _run(arguments, world, alarm)
     if arguments.command == "doctor":
@@ -50,14 +50,14 @@ def _carry_out(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
         status = examine(world)
         return STOPPED if any(world.each(lambda: alarm.reason)) else status
-    if arguments.command == "fit" and (arguments.dmft or arguments.omega is not None):
-        from .fit_command import fit_with_dmft
-
-        return fit_with_dmft(arguments, world, alarm)
-    if world.size == 1 and launcher.is_follower(launcher.detect()):
+    if world.size == 1 and not computing and launcher.is_follower(launcher.detect()):
         Progress().say(f"only rank 0 runs `{arguments.command}`, unless {launcher.INDEPENDENT}=1 is set")
         return DONE
-    reports = {"show": show, "export": export, "plot": plot, "fit": fit, "examples": examples}
+    if arguments.command == "fit":
+        from .fit_command import fit
+
+        return fit(arguments, world, alarm)
+    reports = {"show": show, "export": export, "plot": plot, "examples": examples}
     world.lead(lambda: reports[arguments.command](arguments))
     sys.stdout.flush()
     return DONE
@@ -107,7 +107,7 @@ def _run(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
     def conclude() -> int:
         run, wanted = read_run(output), {entry.key for entry in job.entries()}
-        print(table.format_run(run, most_rows=400), flush=True)
+        print(table.format_summary(run, table.terminal_width(), output), flush=True)
         troubled = sum(entry.result.status != OK for entry in run.entries if entry.key in wanted)
         if troubled:
             progress.say(f"{troubled} point(s) failed or did not converge; see their status.")
@@ -126,39 +126,42 @@ def _read(path: Path) -> Run:
 
 
 def show(arguments: Namespace) -> None:
-    from ..report.table import format_run
+    from ..report.table import format_run, terminal_width
+    from ..report.table_columns import requested
 
-    print(format_run(_read(arguments.file)))
+    columns = () if arguments.columns is None else requested(arguments.columns)
+    print(format_run(_read(arguments.file), terminal_width(), arguments.scan, columns))
 
 
 def export(arguments: Namespace) -> None:
     from ..report.export import write_csv
-    from ..report.export_omega import write_probe_csv
+    from ..report.export_omega import TABLES, write_frequencies_csv
 
     run = _read(arguments.file)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
-    (write_probe_csv if arguments.omega else write_csv)(run, sys.stdout)
+    if table := next((table for flag, table in TABLES.items() if getattr(arguments, flag)), None):
+        write_frequencies_csv(run, table, sys.stdout)
+    else:
+        write_csv(run, sys.stdout)
 
 
 def plot(arguments: Namespace) -> None:
     from ..model.status import OK
     from ..report.plots import draw_run
     from ..report.point_plots import has_point_figure
+    from ..report.style import noting_missing_letters
+    from .measured import read_data
 
     run = _read(arguments.file)
-    paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"), arguments.points)
+    data = read_data(arguments, arguments.data or [])
+    with noting_missing_letters(Progress().say):
+        paths = draw_run(run, arguments.output or Path(f"{arguments.file.stem}_plots"), arguments.points, data)
     print(*paths, sep="\n")
     if not arguments.points and any(has_point_figure(entry) and entry.result.status == OK for entry in run.entries):
         Progress().say("note: --points also draws the diagnostics of the points that are ok")
     if all(math.isnan(entry.result.hall) for entry in run.entries):
         print("No point has a result yet, so there is nothing to draw but the band.")
-
-
-def fit(arguments: Namespace) -> None:
-    from .fit_command import fit_closed_forms
-
-    fit_closed_forms(arguments)
 
 
 def examples(arguments: Namespace) -> None:

@@ -7,29 +7,11 @@ import numpy as np
 from ..lattice.tight_binding import TightBinding
 from .cell import Cell, transverse_axes
 
-MOST_MILLER_INDEX = 6  # planes with higher ones are no layers
-WHOLE = 1e-3  # how far from whole numbers the indices may be; files give their cells to a few digits
-
-
-def _field_direction(model: TightBinding, vectors: np.ndarray) -> np.ndarray:
-    field = np.array(model.field) @ vectors
-    return field / np.linalg.norm(field)
-
-
-def _bulk_spacing(model: TightBinding, vectors: np.ndarray) -> float:
-    """Return the distance of the lattice planes normal to the field. Where there are none, it is V^(1/3)."""
-    heights = np.abs(vectors @ _field_direction(model, vectors))
-    for largest_index in range(1, MOST_MILLER_INDEX + 1):
-        spacing = heights.max() / largest_index
-        if np.abs(heights / spacing - np.round(heights / spacing)).max() < WHOLE:
-            return float(spacing)
-    return float(np.cbrt(abs(np.linalg.det(vectors))))
-
 
 def layer_spacing(model: TightBinding, cell: Cell | None, volume: float | None, given: float | None) -> float | None:
     """Return the thickness of one layer in cm, if it is known."""
     if model.dimensions == 3:
-        return cell.centimetres * _bulk_spacing(model, cell.vectors) if cell and cell.centimetres else None
+        return cell.centimetres * model.bulk_spacing(cell.vectors) if cell and cell.centimetres else None
     return volume / cell.size if volume and cell and cell.size else given
 
 
@@ -53,6 +35,6 @@ def cartesian_axes(model: TightBinding, vectors: np.ndarray) -> np.ndarray:
         return _unit_area(np.linalg.cholesky(np.linalg.inv(weighted.T @ weighted)))
     if model.dimensions == 2:
         return _unit_area(vectors)
-    plane = transverse_axes(_field_direction(model, vectors))
+    plane = transverse_axes(model.field_direction(vectors))
     axes, *_ = np.linalg.lstsq(transverse, bonds @ vectors @ plane.T)
-    return axes * np.sqrt(_bulk_spacing(model, vectors) / abs(np.linalg.det(vectors)))
+    return axes * np.sqrt(model.bulk_spacing(vectors) / abs(np.linalg.det(vectors)))

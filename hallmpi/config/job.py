@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from . import lattice, sections
 from .interaction_table import read_interaction
 from .scan import AXES, Scan, check_points, parse_scan
 from .self_energies import marking_shared_tables, with_self_energies
-from .transport_table import read_transport
+from .transport_table import read_rates, read_transport
 
 OUTPUT_KEYS = ("k_resolved", "k_mesh", "density_of_states", "checkpoint_interval", "parallel")
 DEFAULT_K_MESH = {2: 128, 3: 32}
@@ -43,7 +44,10 @@ class Output:
 
 @dataclass(frozen=True)
 class Job:
-    """`unit` is the energy unit, empty for bare numbers. `notes` are remarks for the user."""
+    """`unit` is the energy unit, empty for bare numbers. `notes` are remarks for the user.
+
+    A job that `is_one_step` of a fit shares its output with the other steps.
+    """
 
     title: str
     text: str
@@ -51,6 +55,7 @@ class Job:
     scans: tuple[Scan, ...]
     output: Output
     notes: tuple[str, ...]
+    is_one_step: bool = False
 
     def entries(self) -> list[Entry]:
         return [entry for scan in self.scans for entry in scan.entries()]
@@ -141,6 +146,8 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
         )
         _check_bulk_meshes(settings, output, where)
         scan = parse_scan(table, name, settings, found.energies)
+        if transport.enabled and len(rates := read_rates(own[TransportOptions.table], found)) > 1:
+            scan = replace(scan, rates=rates)
         scans[name] = with_self_energies(scan, own[TransportOptions.table], found, folder, notes)
         points += scans[name].size
         if points > limits.POINTS:
@@ -151,6 +158,29 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
     notes[:0] = [note for found in lattices.values() for note in found.notes]
     marked = tuple(marking_shared_tables(list(scans.values())))
     return Job(top.text("title", ""), text, unit or "", marked, output, tuple(dict.fromkeys(notes)))
+
+
+def _as_in_toml(value: Any) -> Any:
+    """Turn arrays into lists and paths into text, and leave out keys whose value is None."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_in_toml(own) for key, own in value.items() if own is not None}
+    if isinstance(value, (list, tuple, range)):
+        return [*map(_as_in_toml, value)]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return _as_in_toml(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def job_of(document: Mapping[str, Any], place: str) -> Job:
+    """Check a dictionary, and give it the text that its file would have. Paths start at the working directory."""
+    import tomli_w
+
+    plain = _as_in_toml(document)
+    job = parse_job(plain, place, Path())
+    try:
+        return replace(job, text=tomli_w.dumps(plain))
+    except TypeError as error:
+        raise InputError(f"{place}: {error}. Give numbers, text, lists and dictionaries.") from None
 
 
 def _syntax_hint(text: str, message: str) -> str:

@@ -1,4 +1,4 @@
-"""One [[scan]] of the input: the product of its methods, U, J, n and T."""
+"""One [[scan]] of the input: the product of its methods, U, J, n, scattering rates and T."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..lattice.tight_binding import TightBinding
 from ..methods import driver
 from ..model.entry import Entry, Settings
+from ..model.options import Rate
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import Energies
 
@@ -26,7 +27,10 @@ Convert = Callable[[InputTable, str, Any], float]
 
 @dataclass(frozen=True)
 class Scan:
-    """It has values of `n` or of `mu`. Where each T has a self-energy of its own, `by_T` has the settings of each."""
+    """It has values of `n` or of `mu`. Where each T has a self-energy of its own, `by_T` has the settings of each.
+
+    `rates` are the scattering rates, if those are scanned.
+    """
 
     name: str
     methods: tuple[str, ...]
@@ -37,10 +41,11 @@ class Scan:
     mu: tuple[float, ...] = ()
     by_T: tuple[Settings, ...] = ()
     J: tuple[float, ...] = (0.0,)
+    rates: tuple[Rate, ...] = ()
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, (self.methods, self.U, self.J, self.n or self.mu, self.T)))
+        return math.prod(map(len, (self.methods, self.U, self.J, self.n or self.mu, self.T))) * max(len(self.rates), 1)
 
     @property
     def settings_of_each_T(self) -> tuple[Settings, ...]:
@@ -49,10 +54,16 @@ class Scan:
     def entries(self) -> list[Entry]:
         fillings = [*((n, None) for n in self.n), *((math.nan, mu) for mu in self.mu)]
         temperatures = list(zip(self.T, self.settings_of_each_T, strict=True))
+        if self.rates:
+            with_rate = cache(lambda settings, rate: settings.with_transport(scattering_rate=rate))
+            temperatures = [(T, with_rate(settings, rate)) for rate in self.rates for T, settings in temperatures]
         points = itertools.product(self.methods, self.U, self.J, fillings, temperatures)
-        return [
+        entries = [
             Entry(self.name, method, U, n, T, settings, mu=mu, J=J) for method, U, J, (n, mu), (T, settings) in points
         ]
+        for entry in entries if self.rates else ():
+            entry.scanned_rate = entry.settings.scattering_rate
+        return entries
 
 
 def values_of(table: InputTable, key: str, example: str, convert: Convert) -> tuple[float, ...]:

@@ -17,11 +17,6 @@ from .lattice import Lattice
 from .scan import Scan
 
 
-def _with_transport(settings: Settings, **changes: Any) -> Settings:
-    transport = replace(settings.options[TransportOptions], **changes)
-    return replace(settings, options=settings.options.with_members(transport))
-
-
 def _path(table: InputTable, item: Any) -> Path:
     key = "self_energy"
     return (
@@ -56,7 +51,7 @@ def with_self_energies(scan: Scan, table: InputTable, found: Lattice, folder: Pa
         temperatures = scan.T if len(paths) == 1 else scan.T[number : number + 1]
         for T in temperatures if _uses_table(scan) else ():
             own.check_temperature(T, is_only_file=len(paths) == 1)
-        settings.append(_with_transport(scan.settings, **own.options(temperatures[0])))
+        settings.append(scan.settings.with_transport(**own.options(temperatures[0])))
     return replace(scan, settings=settings[0], by_T=tuple(settings) if len(paths) > 1 else ())
 
 
@@ -71,7 +66,7 @@ def marking_shared_tables(scans: Sequence[Scan]) -> list[Scan]:
     def marked(settings: Settings) -> Settings:
         name = settings.options[TransportOptions].self_energy
         shared = [axis for axis, values in uses[name].items() if len(values) > 1]
-        return _with_transport(settings, self_energy_serves=" and ".join(shared)) if name and shared else settings
+        return settings.with_transport(self_energy_serves=" and ".join(shared)) if name and shared else settings
 
     return [
         replace(scan, settings=marked(scan.settings), by_T=tuple(map(marked, scan.by_T))) if _uses_table(scan) else scan

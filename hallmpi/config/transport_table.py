@@ -12,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from ..lattice.tight_binding import TightBinding
-from ..model.options import TransportOptions
+from ..model.options import Rate, TransportOptions, mean_of
 from ..parsing.input_table import InputTable, as_list
 from ..parsing.quantities import Energies
 from .frame import cartesian_axes
@@ -48,12 +48,14 @@ def _probes(table: InputTable, found: Lattice) -> tuple[float, ...]:
     return omega
 
 
-def _rates(table: InputTable, found: Lattice) -> float | tuple[float, ...]:
+def _is_by_orbital(given: Any, found: Lattice) -> bool:
+    """A table that is no range."""
+    return isinstance(given, Mapping) and not given.keys() & ({"start", "stop", "num"} - {*found.model.names})
+
+
+def _by_orbital(table: InputTable, given: Mapping[str, Any], found: Lattice) -> Rate:
     """Return one rate, or else one for each orbital if they differ."""
     key, names = "scattering_rate", found.model.names
-    given = table.values.get(key, 0)
-    if not isinstance(given, Mapping):
-        return _reduced(table, key, given, found)
     rates = {
         orbital_number(table, key, name, names): _reduced(table, f"{key}.{name}", rate, found)
         for name, rate in given.items()
@@ -63,6 +65,24 @@ def _rates(table: InputTable, found: Lattice) -> float | tuple[float, ...]:
             f"{table.place}: {key} has no rate for {', '.join(missing)}. Give each orbital one, or one for all."
         )
     return rates[0] if len(set(rates.values())) == 1 else tuple(rates[number] for number in range(len(names)))
+
+
+def read_rates(table: InputTable, found: Lattice) -> tuple[Rate, ...]:
+    """Return the values of `scattering_rate`. There is at least one."""
+    key = "scattering_rate"
+    given = as_list(table.values.get(key, 0))
+    if not any(_is_by_orbital(item, found) for item in given):
+        return values_of(table, key, "0.1", functools.partial(_reduced, found=found)) if key in table else (0.0,)
+    rates = dict.fromkeys(
+        _by_orbital(table, item, found) if _is_by_orbital(item, found) else _reduced(table, key, item, found)
+        for item in given
+    )
+    if len({f"{mean_of(rate):.12g}" for rate in rates}) < len(rates):
+        raise InputError(
+            f"{table.place}: two values of {key} have the same mean over the orbitals, so their rows could not be "
+            "told apart. Give each a scan of its own."
+        )
+    return tuple(rates)
 
 
 def axes_of(model: TightBinding) -> tuple[tuple[float, ...], ...]:
@@ -80,6 +100,6 @@ def read_transport(table: InputTable, is_asked: bool, found: Lattice, notes: lis
         TransportOptions.read(table),
         enabled=True,
         omega=_probes(table, found),
-        scattering_rate=_rates(table, found),
+        scattering_rate=read_rates(table, found)[0],
         axes=axes_of(found.model),
     )

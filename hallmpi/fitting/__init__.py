@@ -1,1 +1,1 @@
-"""Fitting the hopping to a measured R_H(T)."""
+"""Fitting a model to measurements of R_H, the resistivity and the thermopower against T."""

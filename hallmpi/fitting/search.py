@@ -43,4 +43,4 @@ def best_factor(misfit: Misfit, rough: Misfit) -> tuple[float, str]:
         best.append((found.fun * (1 if sign > 0 else 1 + SIGN_PREFERENCE), sign * found.x))
     _, factor = min(best)
     at_edge = not FACTORS[0] * NEAR_THE_EDGE < abs(factor) < FACTORS[-1] / NEAR_THE_EDGE
-    return float(factor), RAN_AWAY * at_edge
+    return float(factor), RAN_AWAY if at_edge else ""

@@ -17,6 +17,8 @@ CellVectors = tuple[tuple[float, ...], ...]
 # Wannier functions of one atom lie this close, as a share of the shortest vector of the cell, in a distorted crystal.
 SAME_ATOM = 0.02
 SAMPLED_POINTS = 216  # of the zone, for a rough picture of the spectrum
+MOST_MILLER_INDEX = 6  # planes with higher ones are no layers
+WHOLE = 1e-3  # how far from whole numbers the indices may be; files give their cells to a few digits
 MISPLACED = 0.9  # lattice vectors; no orbital lies so far from the mean of its neighbours
 
 
@@ -142,6 +144,30 @@ class TightBinding:
         along = int(np.abs(self.field).argmax())
         projected = np.eye(3) - np.outer(np.eye(3)[along], self.field) / self.field[along]
         return np.delete(projected, along, axis=1)
+
+    def field_direction(self, cell: np.ndarray) -> np.ndarray:
+        field = np.array(self.field) @ cell
+        return field / np.linalg.norm(field)
+
+    def bulk_spacing(self, cell: np.ndarray) -> float:
+        """Return the distance of the lattice planes normal to the field. Where there are none, it is V^(1/3)."""
+        heights = np.abs(cell @ self.field_direction(cell))
+        for largest_index in range(1, MOST_MILLER_INDEX + 1):
+            spacing = heights.max() / largest_index
+            if np.abs(heights / spacing - np.round(heights / spacing)).max() < WHOLE:
+                return float(spacing)
+        return float(np.cbrt(abs(np.linalg.det(cell))))
+
+    @cached_property
+    def heights(self) -> np.ndarray:
+        """How far each primitive vector reaches along the field, over the root of a layer's area per cell.
+
+        It is empty for an isolated layer.
+        """
+        if self.dimensions == 2 or not self.cell:
+            return np.zeros(0)
+        cell = np.array(self.cell)
+        return cell @ self.field_direction(cell) * np.sqrt(self.bulk_spacing(cell) / abs(np.linalg.det(cell)))
 
     @cached_property
     def velocity_forms(self) -> np.ndarray:

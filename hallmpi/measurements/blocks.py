@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 
 from .cells import UNCALCULATED, Row, Sheet, is_missing, looks_numeric
 from .headers import is_unit
-from .roles import Layout, find_layout, is_data, is_header
+from .quantities import Quantity
+from .roles import Layout, find_layout, is_data, is_header, tables_of
 
 # What a spreadsheet calls a row that is computed from those above it.
 SUMMARIES = {"total", "sum", "mean", "average", "median"}
@@ -17,7 +18,7 @@ SUMMARIES = {"total", "sum", "mean", "average", "median"}
 
 @dataclass
 class Block:
-    """`rows` hold T and R_H, and `name` says how they begin. After each line in `pauses` other lines come between."""
+    """`rows` are readings, and `name` says how they begin. After each line in `pauses` other lines come between."""
 
     layout: Layout
     name: str
@@ -30,7 +31,7 @@ def _name(heading: Row | None) -> str:
 
 
 def _sections(rows: list[Row]) -> Iterator[list[Row]]:
-    """Cut before each header that names T and R_H in another way than the last, or that follows a nameless table."""
+    """Cut before each header that names its columns in another way than the last, or that follows a nameless table."""
     start, known, has_data = 0, None, False
     for position, row in enumerate(rows):
         if is_header(row):
@@ -104,18 +105,20 @@ def _blocks(section: Sheet, layout: Layout, below: list[Row], skipped: list[int]
 
 
 def _looks_like_reading(row: Row, layout: Layout) -> bool:
-    """Unlike a title, it has numbers for both T and R_H; or for one, and nothing else there."""
+    """Unlike a title, it has numbers for both T and the value; or for one, and nothing else there."""
     given = [cell for cell in layout.pair(row) if not is_missing(cell)]
     is_whole = len(given) == 2 or (len(row.cells) >= layout.width > 1 and not row.is_comment)
     return bool(given) and is_whole and all(map(looks_numeric, given))
 
 
-def find_blocks(sheet: Sheet, chosen_columns: str | None) -> tuple[list[Block], list[int], list[int]]:
-    """Return the blocks, the lines that were skipped for lack of T or R_H, and other readings that were left out."""
+def find_blocks(
+    sheet: Sheet, chosen_columns: str | None, quantity: Quantity
+) -> tuple[list[Block], list[int], list[int]]:
+    """Return the blocks, the lines that were skipped for lack of a number, and other readings that were left out."""
     blocks, skipped, left_out = [], list[int](), []
-    for rows in _sections(sheet.rows):
+    for rows in _sections(tables_of(quantity, sheet.rows)):
         section = sheet._replace(rows=rows)
-        layout, below = find_layout(section, chosen_columns)
+        layout, below = find_layout(section, chosen_columns, quantity)
         own = [block for block in _blocks(section, layout, below, skipped) if block.rows]
         accounted = {*skipped, *(row.line for block in own for row in block.rows)}
         left_out += [row.line for row in rows if row.line not in accounted and _looks_like_reading(row, layout)]

@@ -124,10 +124,10 @@ def find_curves(blocks: list[Block]) -> list[Block]:
     return blocks
 
 
-def choose(curves: list[Block], choice: str | None) -> list[Block]:
+def choose(curves: list[Block], choice: str | None, symbol: str) -> list[Block]:
     """Return the curves that the flag --curve asks for."""
     if not curves:
-        raise InputError("there are no rows of finite numbers in the columns of T and R_H.")
+        raise InputError(f"there are no rows of finite numbers in the columns of T and {symbol}.")
     if (choice is None and len(curves) == 1) or choice == "all":
         return curves
     if choice and re.fullmatch(r"[1-9][0-9]{0,6}", choice) and int(choice) <= len(curves):

@@ -10,19 +10,26 @@ from typing import NamedTuple
 from ..text import NUMBER
 from . import unit_text
 from .cells import IN_BRACKETS, looks_numeric
+from .quantities import QUANTITIES
 
 TEMPERATURE = r"(?:sample ?)?(?:temperature|temperatur|température|temp|t)(?![a-z])\.?"
-HALL = r"(?:r[ _]*(?:hall|h)|hall(?:[ _-]?(?:coefficient|coeff?\.?|constant|koeffizient))?)(?![a-z])"
 DEVIATION = r"std\.?[ _]?(?:dev|err(?:or)?)\.?|standard[ _](?:deviation|error)|stdev|std"
 ERROR = rf"(?:{DEVIATION}|errors?|err|sigma|uncertainty|unc|delta|σ|δ|±|\+/-)(?![a-z])"
 CHANNEL = r"(?<![a-z])(?:ch|channel|bridge)[ _.]?([0-9]+)"
-NOT_HALL = r"(?:voltage|resist|mobility|angle|density|bar|number|conduct|factor|carrier|current|probe|sensor)"
+
+
+def _error_of(name: str) -> str:
+    return rf"{name}[ _.-]?(?:{CHANNEL} ?)?{ERROR}|(?:{ERROR}[ _(]?|[dδσ][ _(]?){name}(?:\)(?![^(]*\)))?"
+
+
+# The first that fits decides. Each has the kind of the column, and the quantity that it belongs to.
 PATTERNS = (
-    ("error", rf"{HALL}[ _.-]?(?:{CHANNEL} ?)?{ERROR}|(?:{ERROR}[ _(]?|[dδσ][ _(]?){HALL}(?:\)(?![^(]*\)))?"),
-    ("error", rf"{ERROR}(?![ _(]*{TEMPERATURE})"),
-    ("", rf"{TEMPERATURE}[ _.-]?(?:{ERROR}|status|set ?point|range|rate)|{HALL}[ _]?{NOT_HALL}"),
-    ("T", TEMPERATURE),
-    ("hall", HALL),
+    *(("", "", rf"(?:{ERROR}[ _(]?|[dδσ][ _(]?)?{own.pattern}[ _]?(?:{own.unless})") for own in QUANTITIES.values()),
+    *(("error", own.name, _error_of(own.pattern)) for own in QUANTITIES.values()),
+    ("error", "", rf"{ERROR}(?![ _(]*{TEMPERATURE})"),
+    ("", "", rf"{TEMPERATURE}[ _.-]?(?:{ERROR}|status|set ?point|range|rate)"),
+    ("T", "", TEMPERATURE),
+    *((own.name, own.name, own.pattern) for own in QUANTITIES.values()),
 )
 # Words that say which curve a column holds, and nothing of its unit.
 LABEL = re.compile(
@@ -40,18 +47,19 @@ LONGEST_CELL = 200
 
 
 class Name(NamedTuple):
-    """`kind` is "T", "hall", "error" or empty. `rest` is what follows the name, which should be the unit."""
+    """`kind` is "T", the name of a quantity, "error" or empty. `rest` follows the name, and should be the unit."""
 
     kind: str
     rest: str
+    quantity: str = ""  # an error need not say whose it is
 
 
 @functools.lru_cache(maxsize=1024)
 def _classified(cell: str) -> Name:
     text = unit_text.without_markup(cell)
-    for kind, pattern in PATTERNS:
+    for kind, quantity, pattern in PATTERNS:
         if match := re.match(pattern, text, re.I):
-            return Name(kind, text[match.end() :] if kind else text)
+            return Name(kind, text[match.end() :] if kind else text, quantity)
     return Name("", text)
 
 
@@ -64,9 +72,14 @@ def channel(cell: str) -> str | None:
     return found[1] if found else None
 
 
+def any_factor(text: str) -> float | None:
+    """That of a unit of any quantity."""
+    return next(filter(None, (own.factor(text) for own in QUANTITIES.values())), None)
+
+
 def is_unit(cell: str) -> bool:
     is_word = len(cell) < LONGEST_CELL and not looks_numeric(cell)
-    return is_word and bool(unit_text.temperature_unit(cell) or unit_text.hall_unit(cell))
+    return is_word and bool(unit_text.temperature_unit(cell) or any_factor(cell))
 
 
 def _without_labels(text: str) -> str:
@@ -79,7 +92,7 @@ def stated_unit(cell: str, parse: Callable[[str], object], is_name: bool = True)
     The cell is a column's name, or else it stands in a row of units.
     """
     cell = cell[:LONGEST_CELL]
-    kind, rest = classify(cell) if is_name else Name("unit", unit_text.without_markup(cell))
+    kind, rest, _ = classify(cell) if is_name else Name("unit", unit_text.without_markup(cell))
     for text in (cell, rest, rest := _without_labels(rest)):
         if parse(text):
             return text

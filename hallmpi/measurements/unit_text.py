@@ -1,4 +1,4 @@
-"""The units of a measured table. R_H may be in any product of prefixed units that has its dimension.
+"""The units of a measured table. A quantity may be in any product of prefixed units that has its dimension.
 
 General unit libraries do not fit: they give the gauss its CGS dimension, and cannot read "µΩcm/T" or "m3/As".
 """
@@ -13,11 +13,9 @@ import numpy as np
 
 from ..text import plain
 
-# Powers of the kilogram, the metre, the second and the ampere.
-LENGTH, TIME, CURRENT = (0, 1, 0, 0), (0, 0, 1, 0), (0, 0, 0, 1)
-CHARGE, VOLTAGE, RESISTANCE, FIELD = (0, 0, 1, 1), (1, 2, -3, -1), (1, 2, -3, -2), (1, 0, -2, -1)
-HALL_DIMENSION = (0, 3, -1, -1)
-CM3 = -6  # the decade of cm^3/C in SI units
+# Powers of the kilogram, the metre, the second, the ampere and the kelvin.
+LENGTH, TIME, CURRENT, TEMPERATURE = (0, 1, 0, 0, 0), (0, 0, 1, 0, 0), (0, 0, 0, 1, 0), (0, 0, 0, 0, 1)
+CHARGE, VOLTAGE, RESISTANCE, FIELD = (0, 0, 1, 1, 0), (1, 2, -3, -1, 0), (1, 2, -3, -2, 0), (1, 0, -2, -1, 0)
 
 
 class SiMultiple(NamedTuple):
@@ -26,6 +24,10 @@ class SiMultiple(NamedTuple):
     decade: int
     dimension: tuple[int, ...]
 
+
+CM3_PER_COULOMB = SiMultiple(-6, (0, 3, -1, -1, 0))
+MICROOHM_CM = SiMultiple(-8, (1, 3, -3, -2, 0))
+MICROVOLT_PER_KELVIN = SiMultiple(-6, (1, 2, -3, -1, -1))
 
 # In lower case. The oersted stands for mu_0 H, as it does on instruments.
 BASES = {
@@ -37,12 +39,13 @@ BASES = {
     "ω ohm ohms": SiMultiple(0, RESISTANCE),
     "t tesla": SiMultiple(0, FIELD),
     "g gs gauss oe oersted": SiMultiple(-4, FIELD),
-    "wb weber": SiMultiple(0, (1, 2, -2, -1)),
+    "wb weber": SiMultiple(0, (1, 2, -2, -1, 0)),
 }
 PREFIXES = {"p pico": -12, "n nano": -9, "μ u mu micro": -6, "m milli": -3, "c centi": -2, "d deci": -1, "k kilo": 3}
 SPELLINGS = {
-    "cc": SiMultiple(-6, (0, 3, 0, 0)),
+    "cc": SiMultiple(-6, (0, 3, 0, 0, 0)),
     "å": SiMultiple(-10, LENGTH),
+    **dict.fromkeys(("k", "kelvin", "°k", "°c", "deg", "degk", "degc"), SiMultiple(0, TEMPERATURE)),
     **{
         prefix + name: SiMultiple(unit.decade + decade, unit.dimension)
         for prefixes, decade in (*PREFIXES.items(), ("mega", 6), ("", 0))
@@ -120,16 +123,16 @@ def _product(text: str) -> np.ndarray | None:
             signs.append(1)
         elif token["mark"] == ")":
             signs.pop()
-            inside = sum(groups.pop(), np.zeros(5))
+            inside = sum(groups.pop(), np.zeros(1 + len(LENGTH)))
             groups[-1].append(signs[-1] * inside)
         position, takes_power = token.end(), bool(token["name"]) or token["mark"] == ")"
-    return sum(groups[0], np.zeros(5)) if len(groups) == 1 else None
+    return sum(groups[0], np.zeros(1 + len(LENGTH))) if len(groups) == 1 else None
 
 
-def hall_unit(text: str) -> float | None:
-    """Return the factor to cm^3/C. A power of ten counts only directly before the unit, where it is clear."""
+def factor_to(unit: SiMultiple, text: str) -> float | None:
+    """Return the factor to this unit. A power of ten counts only directly before the text's, where it is clear."""
     text = re.sub(r"\^\(([+-]?[0-9]+)\)", r"^\1", bare(text).replace("**", "^"))
-    if re.search(r"M[\s-]*(?:Ω|OHM)", text) and text.replace("Ω", "").isupper():
+    if re.search(r"M[\s-]*(?:Ω|OHM|V\s*/\s*K)", text) and text.replace("Ω", "").isupper():
         return None  # in capitals, M may be mega or milli
     text = re.sub(r"M(?=Ω|[Oo]hm)", "mega", text).lower().replace("[", "(").replace("]", ")")
     text = re.sub(r"[\s_]*per[\s_]*", "/", text)
@@ -139,7 +142,7 @@ def hall_unit(text: str) -> float | None:
     if factor and text[factor.end() :].startswith("("):
         return None  # "R_H x 10^4 (cm3/C)" is written for both directions
     powers = _product(text[factor.end() :] if factor else text)
-    if powers is None or tuple(powers[1:]) != HALL_DIMENSION:
+    if powers is None or tuple(powers[1:]) != unit.dimension:
         return None
-    decade = powers[0] - CM3 + (int(factor[1]) if factor else 0)
+    decade = powers[0] - unit.decade + (int(factor[1]) if factor else 0)
     return float(f"1e{decade:.0f}") if abs(decade) < 100 else None

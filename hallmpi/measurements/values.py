@@ -1,4 +1,4 @@
-"""The numbers of one curve, in kelvin and cm^3/C."""
+"""The numbers of one curve, in kelvin and in the unit of its quantity."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from .cells import UNCALCULATED, is_missing, looks_numeric
 from .roles import Layout, named
 
 Unit = TypeVar("Unit")
-FLAGS = {"T": "--T-unit K", "hall": "--hall-unit, as in --hall-unit cm3/C"}
-EXAMPLES = {"T": "K, mK or °C", "hall": "cm3/C, m3/(A s), uOhm cm/T or 1e-3 cm3/C"}
+KELVIN_EXAMPLES = ("K", "mK", "°C")
 LOOKS_LIKE_A_UNIT = re.compile(r"[/^°%]|^[(\[]")
+
+
+def _name(layout: Layout, kind: str) -> str:
+    return layout.quantity.name if kind == "value" else kind
 
 
 def _stated(layout: Layout, kind: str, parse: Callable[[str], object]) -> list[str]:
@@ -28,7 +31,7 @@ def _stated(layout: Layout, kind: str, parse: Callable[[str], object]) -> list[s
     if header and not layout.is_aligned:
         # The name is found by its kind, and the words up to the next name may be its unit.
         starts = sorted(i for columns in named(header).values() for i in columns)
-        own = named(header)[kind]
+        own = named(header)[_name(layout, kind)]
         end = next((i for i in starts if own and i > own[0]), len(header.cells))
         words = header.cells[own[0] : end] if len(own) == 1 else [""]
         is_cut = not parse(headers.stated_unit(words[0], parse)) and LOOKS_LIKE_A_UNIT.search(" ".join(words[1:3]))
@@ -45,7 +48,8 @@ def _stated(layout: Layout, kind: str, parse: Callable[[str], object]) -> list[s
 
 def _unit(layout: Layout, kind: str, flag: str | None, parse: Callable[[str], Unit | None]) -> Unit | None:
     """Return the one unit on which the header, the row of units and the flag agree, if any of them has one."""
-    stated, examples = _stated(layout, kind, parse), EXAMPLES.get(kind, EXAMPLES["hall"])
+    *firsts, last = KELVIN_EXAMPLES if kind == "T" else layout.quantity.examples
+    stated, examples, kind = _stated(layout, kind, parse), f"{', '.join(firsts)} or {last}", _name(layout, kind)
     if flag and parse(flag) is None:
         raise InputError(f"the unit {flag!r} is not known. Write one like {examples}.")
     if unknown := [text for text in stated if parse(text) is None]:
@@ -60,9 +64,9 @@ def _unit(layout: Layout, kind: str, flag: str | None, parse: Callable[[str], Un
     return found[0] if found else None
 
 
-def _required(unit: Unit | None, kind: str) -> Unit:
+def _required(unit: Unit | None, name: str, example: str) -> Unit:
     if unit is None:
-        raise InputError(f"the {kind} column has no unit. Put it in the header, or use {FLAGS[kind]}.")
+        raise InputError(f"the {name} column has no unit. Put it in the header, or use --{name}-unit {example}.")
     return unit
 
 
@@ -107,21 +111,20 @@ def _numbers(curve: Block, columns: list[int], delimiter: str, decimal: str | No
     return values.reshape(-1, len(columns)).T
 
 
-def read_values(
-    curve: Block, delimiter: str, T_unit: str | None, hall_unit: str | None, decimal: str | None
-) -> np.ndarray:
-    """Return the rows T and R_H, and a third of errors if the curve has them."""
+def read_values(curve: Block, delimiter: str, T_unit: str | None, unit: str | None, decimal: str | None) -> np.ndarray:
+    """Return the rows of T and of the values, and a third of errors if the curve has them."""
     layout, columns = curve.layout, dict(curve.layout.columns)
     stated_T = _unit(layout, "T", T_unit, unit_text.temperature_unit)
-    stated_hall = _unit(layout, "hall", hall_unit, unit_text.hall_unit)
-    (factor, offset), scale = _required(stated_T, "T"), _required(stated_hall, "hall")
+    quantity, stated = layout.quantity, _unit(layout, "value", unit, layout.quantity.factor)
+    factor, offset = _required(stated_T, "T", KELVIN_EXAMPLES[0])
+    scale = _required(stated, quantity.name, quantity.examples[0])
     if "error" in columns and all(is_missing(row.cell(columns["error"])) for row in curve.rows):
         del columns["error"]
     values = _numbers(curve, list(columns.values()), delimiter, decimal)
     values[0] = factor * values[0] + offset
     values[1] *= scale
     if "error" in columns:
-        values[2] *= _unit(layout, "error", None, unit_text.hall_unit) or scale
+        values[2] *= _unit(layout, "error", None, quantity.factor) or scale
         if not np.all(values[2] > 0):
             line = curve.rows[np.argmin(values[2])].line
             raise InputError(

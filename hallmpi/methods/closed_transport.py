@@ -11,20 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..lattice.hall import ROUNDING_OF_A_SUM, ZoneSums, hall_coefficient, hall_rounding
+from ..lattice.hall import ROUNDING_OF_A_SUM, ZoneSums, hall_rounding
 from ..lattice.triangles import DensityOfStates
 from ..lattice.zone import Quadrature
 from ..machine.mpi import Team
 from ..matsubara import fermi
-from ..model.observables import columns_of
 from ..model.point import Point
-from ..model.result import Arrays, Result, error_scale
+from ..model.result import UNKNOWN, Result, error_scale
 from ..model.status import TargetMissed, against_target
 from ..transport import assembly, spectra
-from ..transport.direct_current import ROUNDING, MeshPair, converged_meshes, monitored_transport
+from ..transport.direct_current import ROUNDING, MeshPair, converged_meshes, monitored_transport, scales
+from ..transport.kubo import SOMMERFELD
 from ..transport.self_energy import SelfEnergy, Variant
 from ..transport.spectra import PROBE_TOLERANCE, OpticalResponse, Spectrum
-from ..transport.tensors import DirectCurrent, Response
+from ..transport.tensors import WITH_RATE, DirectCurrent, Response
 from .atom import AtomicSelfEnergy
 
 Zone = Quadrature | DensityOfStates
@@ -34,6 +34,7 @@ POLE_NODES = np.geomspace(0.03, 1, 16)  # of the bandwidth, from the pole of Sig
 OFF_THE_POLE = 1e-60  # keeps Sigma finite where an integral samples its very pole
 FAINT_RATE = 1e-4  # of the frequency or the bandwidth: the Gamma that stands for none between the Hubbard bands
 RESOLVED_RATE = 1e-2  # of the bandwidth: the Gamma for which the mesh of that limit is chosen
+DILUTE = 12  # times T from mu; two terms of a series in exp(-omega / T) then give ten digits
 LOWEST_FREQUENCY = 0.1  # of the bandwidth, as the width of a Drude peak that has none
 
 
@@ -64,25 +65,38 @@ def _entropy(energies: np.ndarray, T: float) -> np.ndarray:
     return np.log1p(np.exp(-distance)) + distance * fermi(distance, 1.0)
 
 
+def _second_moment(energies: np.ndarray, T: float) -> np.ndarray:
+    """The integral of -f' (omega / T)^2 from this energy on."""
+    from scipy.special import spence
+
+    if not T:
+        return SOMMERFELD[-1] * fermi(energies, T)
+    x = np.abs(energies) / T
+    boltzmann = np.exp(-x)
+    # -Li_2(-y). Adding y to 1 would lose the digits of a small one.
+    dilogarithm = np.where(x < DILUTE, -spence(1 + boltzmann), boltzmann - boltzmann**2 / 4)
+    tail = x**2 * fermi(x, 1.0) + 2 * x * np.log1p(boltzmann) + 2 * dilogarithm
+    return np.where(energies > 0, tail, SOMMERFELD[-1] - tail)
+
+
 def _tensor(sums: ZoneSums) -> np.ndarray:
     return np.array([sums.xx, sums.yy, sums.xy])
 
 
 def _clean_dc(point: Point, atom: AtomicSelfEnergy, mu: float, zone: Zone) -> tuple[DirectCurrent, ZoneSums, float]:
-    """Return the dc numbers without a resistivity, the sums behind them, and the rounding of `hall_dc`."""
+    """Return the dc numbers as for Gamma = 1/2, the sums behind them, and the rounding of `hall_dc`."""
     rule, T = zone.resolving(atom.features(mu)), point.T
+    integrals = (fermi, _entropy, _second_moment)
     if atom.weight:
         lower, upper, _ = atom.bands(rule.energies, mu)
         # Counted from one full band, so that the few carriers of an insulator keep their digits.
-        carriers, entropy = fermi(upper, T) - fermi(-lower, T), _entropy(lower, T) + _entropy(upper, T)
+        weights = [own(upper, T) - sign * own(-lower, T) for own, sign in zip(integrals, (1, -1, 1), strict=True)]
     else:
-        carriers, entropy = fermi(rule.energies - mu, T), _entropy(rule.energies - mu, T)
-    sums = rule.sums(carriers)
-    dc = DirectCurrent.from_tensors(
-        hall_coefficient(sums), _tensor(sums), _tensor(rule.sums(entropy)), np.array(point.transport.axes)
-    )
-    rounding = hall_rounding(sums, point.band.curvature, ROUNDING_OF_A_SUM * np.abs(carriers).max())
-    return replace(dc, resistivity=np.nan), sums, rounding
+        weights = [own(rule.energies - mu, T) for own in integrals]
+    sums = [rule.sums(own) for own in weights]
+    moments = np.array([[*_tensor(own), own.determinant] for own in sums])
+    rounding = hall_rounding(sums[0], point.band.curvature, ROUNDING_OF_A_SUM * np.abs(weights[0]).max())
+    return DirectCurrent.from_moments(moments, np.array(point.transport.axes), T), sums[0], rounding
 
 
 def _drude(point: Point, omega: float, dc: DirectCurrent, sums: ZoneSums, relative_error: float) -> Spectrum:
@@ -110,8 +124,8 @@ def _without_scattering(
 ) -> Result:
     (coarse, *_), (dc, sums, rounding) = (_clean_dc(point, atom, result.mu, zone) for zone in rules)
     shifted, *_ = _clean_dc(point, atom, result.mu + result.mu_error, rules[-1])
-    floor = DirectCurrent(rounding + ROUNDING * error_scale(dc.hall_dc), 0, ROUNDING * error_scale(dc.seebeck))
-    errors = abs(dc - coarse) + abs(dc - shifted) + floor
+    errors = abs(dc - coarse) + abs(dc - shifted) + ROUNDING * scales(dc)
+    errors = replace(errors, hall_dc=errors.hall_dc + rounding)
     relative_error = errors.hall_dc / error_scale(dc.hall_dc)
     sigma, bandwidth = _self_energy(point, atom, result.mu), point.band.width
     meshes = _meshes(point, sigma.damped(RESOLVED_RATE * bandwidth), team)
@@ -121,18 +135,16 @@ def _without_scattering(
             return _faintly_scattered(point, meshes, sigma, omega, tolerance)
         return _drude(point, omega, dc, sums, relative_error)
 
-    omega = np.append(0, spectra.frequency_grid(LOWEST_FREQUENCY * bandwidth, atom.U, bandwidth))
-    arrays: Arrays = {
-        "transport/omega": omega,
-        **spectra.shared(lambda i: at(omega[i], spectra.GRID_TOLERANCE), len(omega), team).arrays("transport"),
-        **assembly.probe_arrays(point, at, team),
-        **assembly.sigma_arrays(point, result.mu, meshes, sigma, team),
-    }
+    arrays = assembly.probe_arrays(point, at, team) | assembly.sigma_arrays(point, result.mu, meshes, sigma, team)
+    if point.transport.spectra:
+        omega = np.append(0, spectra.frequency_grid(LOWEST_FREQUENCY * bandwidth, atom.U, bandwidth))
+        on_grid = spectra.shared(lambda i: at(omega[i], spectra.GRID_TOLERANCE), len(omega), team)
+        arrays |= {"transport/omega": omega} | on_grid.arrays("transport")
     result = replace(result, arrays=result.arrays | arrays)
-    if not relative_error < assembly.UNKNOWN:
+    if not relative_error < UNKNOWN:
         return assembly.with_status(result, assembly.INSULATING)
     status = against_target(relative_error, point.transport.target_error, TargetMissed.TRANSPORT)
-    return assembly.with_status(replace(result, **columns_of(dc, errors)), status)
+    return assembly.with_status(replace(result, **dc.columns(errors, left_out=WITH_RATE)), status)
 
 
 def with_closed_transport(

@@ -38,7 +38,10 @@ def quick_cost(point: Point) -> Cost:
 
 def transport_cost(point: Point) -> Cost:
     """The ranks share the frequencies of the spectra, and the probe frequencies."""
-    return Cost(serial=0.1, shared=0.5 + 0.03 * len(point.transport.omega), width=16, memory=5e7)
+    transport = point.transport
+    return Cost(
+        serial=0.1, shared=(0.5 if transport.spectra else 0.05) + 0.03 * len(transport.omega), width=16, memory=5e7
+    )
 
 
 def zone_cost(point: Point) -> Cost:

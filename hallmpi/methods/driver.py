@@ -83,6 +83,11 @@ def cost(point: Point) -> Cost:
     return of(point).cost(point.reduced())
 
 
+def cost_of_another_rate(point: Point) -> Cost:
+    """That of the transport alone, once the point is solved."""
+    return cost(replace(point, method="free")) if of(point).has_transport else Cost(0.0)
+
+
 def zone_cost(point: Point) -> Cost:
     return of(point).zone_cost(point.reduced())
 

@@ -19,6 +19,7 @@ from ..transport.direct_current import MeshPair, converged_meshes, depends_on_fa
 from ..transport.kubo import Kubo
 from ..transport.self_energy import SelfEnergy, Variant
 from ..transport.tabulated import TabulatedSigma, spins_of, tables_of
+from . import quasiparticles
 from .cost import Cost, transport_cost
 from .method import Method
 from .several_bands import ExternalBands
@@ -129,5 +130,9 @@ class External(Method):
         result, sigma = _solve(point, meshes, guess)
         target = point.transport.target_error * error_scale(result.hall)
         result = replace(result, status=against_target(result.hall_error, target, TargetMissed.TABLE))
+        slope = quasiparticles.spread(
+            lambda own: quasiparticles.thermal_slope(own.on_real_axis, point.T), sigma, sigma.variants
+        )
+        result = quasiparticles.with_weight(result, *slope)
         unresolved = assembly.UNSCATTERED if depends_on_faint_rate(point, meshes.fine, sigma, FAINT_RATE) else ""
         return assembly.with_transport(result, point, meshes, sigma, context.team, unresolved)

@@ -16,6 +16,7 @@ from ..model.point import Context, Point
 from ..model.result import Arrays, Result
 from ..model.units import ENERGY, PER_ENERGY, Unit
 from ..transport.assembly import ARRAYS
+from . import quasiparticles
 from .atom import AtomicSelfEnergy, atomic_mu, fill, sums_at
 from .closed_transport import Zone, with_closed_transport
 from .convergence import at_given_mu, converge, with_rounding
@@ -124,7 +125,7 @@ class Free(ClosedSelfEnergy):
         return AtomicSelfEnergy(0.0, point.n if point.mu is None else 1.0, point.T)
 
     def solve(self, point: Point, context: Context) -> Result:
-        result = super().solve(point, context)
+        result = quasiparticles.with_weight(super().solve(point, context))
         return replace(result, double_occupancy=(point.n if point.mu is None else result.n) ** 2 / 4)
 
 

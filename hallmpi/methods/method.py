@@ -64,6 +64,8 @@ class Method(Declarations, ABC):
     several_bands: Method | None = None
     # Whether `solve` goes on from `context.state`, which it once gave as `Result.state`.
     resumes = False
+    # Whether its final state is dear, and serves for any [transport].
+    keeps_solution = False
     # What `on_mesh` gives, and whether there is a `density_of_states`.
     k_resolved: Mapping[str, KResolved] = {}
     has_density_of_states = False

@@ -22,6 +22,7 @@ from .atom import atomic_mu
 from .convergence import converge, with_rounding
 from .cost import Cost
 from .method import UNIT_ROUNDING, KResolved, LocalMethod, Method, Rows, too_cold
+from .quasiparticles import from_matsubara_arrays
 from .second_order import SecondOrder, frequency_groups, spectral_reach
 
 TOLERANCE = 1e-6  # between two meshes
@@ -160,7 +161,7 @@ class Perturbation(Method):
         result = converge(evaluate, levels, point.numerics, TOLERANCE)
         arrays = {name: values for name, values in result.arrays.items() if name not in PROBES}
         arrays |= {f"{name}_error": np.abs(arrays[f"{name}_error"]).max() for name in PROBES}
-        return replace(result, arrays=arrays | {"omega": frequencies(point.T)})
+        return from_matsubara_arrays(replace(result, arrays=arrays | {"omega": frequencies(point.T)}))
 
     def on_mesh(self, point: Point, result: Result, mesh: int, team: Team) -> dict[str, Rows]:
         level = replace(point.numerics, mesh=int(result.mesh), sigma_mesh=int(result.sigma_mesh))

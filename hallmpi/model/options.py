@@ -8,10 +8,11 @@ from typing import Any, ClassVar, TypeVar
 
 from .. import limits
 from ..parsing.input_table import InputTable
-from ..parsing.keys import Options, key, positive, whole
+from ..parsing.keys import Options, flag, key, positive, whole
 from .result import DEFAULT_TARGET
 
 Kind = TypeVar("Kind", bound=Options)
+Rate = float | tuple[float, ...]  # one for all orbitals, or one for each
 
 DEFAULT_TRANSPORT_TARGET = 0.02  # for the error of `hall_dc`, relative to its `error_scale`
 
@@ -53,8 +54,9 @@ class TransportOptions(Options):
 
     enabled: bool = key(False)
     omega: tuple[float, ...] = key(())
-    scattering_rate: float | tuple[float, ...] = key(0.0)  # one for all orbitals, or one for each
+    scattering_rate: float | tuple[float, ...] = key(0.0)  # a Rate
     target_error: float = key(DEFAULT_TRANSPORT_TARGET, positive("0.02"))
+    spectra: bool = key(True, flag)  # whether the whole spectra are stored, which takes longer than dc
     self_energy: str | None = key(None)  # a checksum of the file's numbers
     self_energy_unit: str | None = key(None)
     # These three shape the rows below as the file is read, and are not kept.
@@ -77,9 +79,20 @@ class TransportOptions(Options):
         assert not isinstance(self.scattering_rate, tuple)
         return self.scattering_rate
 
+    @property
+    def mean_rate(self) -> float:
+        """Over the orbitals."""
+        return mean_of(self.scattering_rate)
+
+
+def mean_of(rate: Rate) -> float:
+    return sum(rate) / len(rate) if isinstance(rate, tuple) else rate
+
 
 # A stored point goes on if one of these changes.
-TRANSPORT_KEYS = tuple(f"transport.{name}" for name in ("enabled", "omega", "scattering_rate", "target_error", "axes"))
+TRANSPORT_KEYS = tuple(
+    f"transport.{name}" for name in ("enabled", "omega", "scattering_rate", "target_error", "spectra", "axes")
+)
 
 
 FULLY_LOCALISED, AROUND_MEAN_FIELD = "fll", "amf"

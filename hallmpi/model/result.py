@@ -12,6 +12,7 @@ import numpy as np
 from .columns import Numbers, Words
 
 DEFAULT_TARGET = 1e-3  # for the error of `hall`, relative to its `error_scale`; far below that of any approximation
+UNKNOWN = 0.5  # a resistivity or the like with a larger relative error is no number
 # What a calculation may raise that ends up in a status, and not in a traceback.
 NUMERICAL_TROUBLE = (ArithmeticError, np.linalg.LinAlgError)
 
@@ -29,6 +30,23 @@ class Result(Words, Numbers):
     arrays: Arrays = field(default_factory=dict, repr=False)
     state: Arrays = field(default_factory=dict, repr=False)
     n: float = field(default=math.nan, kw_only=True)  # where the point gives mu in its place
+
+    def __post_init__(self) -> None:
+        for name, value in _inverse_hall_columns(self).items():
+            object.__setattr__(self, name, value)
+
+
+def _inverse_hall_columns(result: Result) -> dict[str, float]:
+    """Return the Hall number and B cot theta_H. They are empty where `hall_dc` may vanish, and they diverge."""
+    number = 1 / result.hall_dc if result.hall_dc_error < UNKNOWN * abs(result.hall_dc) else math.nan
+    number_error = result.hall_dc_error * number * number
+    return {
+        "hall_number": number,
+        "hall_number_error": number_error,
+        "cot_hall_angle": result.resistivity * number,
+        # The two errors have common causes, so they just add.
+        "cot_hall_angle_error": result.resistivity * number_error + result.resistivity_error * abs(number),
+    }
 
 
 def failure(error: Exception) -> Result:

@@ -48,6 +48,10 @@ class Options:
         """Raise `table.error` for what the readers of single keys let pass."""
 
 
+def flag(table: InputTable, name: str) -> bool:
+    return table.flag(name, False)
+
+
 def whole(low: int, high: int) -> Reader:
     return lambda table, name: table.whole(name, table.values[name], low, high)
 

@@ -25,7 +25,7 @@ LABEL_WIDTH = 0.03  # of the path
 HEIGHTS = {2: {"": 0.0}, 3: {"through Γ": 0.0, "half-way up": 0.5, "top of the zone": 1.0}}
 
 
-def _cell(settings: Settings) -> Sequence[Sequence[float]]:
+def cell_of(settings: Settings) -> Sequence[Sequence[float]]:
     """Format 1 stores no cell, but the keys of a preset tell it."""
     keys = dict(settings.lattice_keys)
     if settings.cell or "t" not in keys:
@@ -59,7 +59,7 @@ def _dispersion(panel: Axes, section: Section) -> None:
         energies = section.model.on_site + section.energies(k, height)
         panel.plot(distance, energies, color="black", linestyle=style.LINES[number], linewidth=1.3, label=name)
     if section.model.dimensions == 3:
-        panel.legend(fontsize="small", title="plane normal to the field", title_fontsize="small")
+        style.legend_under(panel, "plane normal to the field")
 
 
 def grid_around(section: Section, points: int) -> list[np.ndarray]:
@@ -88,7 +88,7 @@ def _fermi_surface(panel: Axes, section: Section, levels: np.ndarray) -> None:
 def draw_band(settings: Settings, densities: Sequence[float], unit: str, title: str) -> Figure:
     """Draw the band with the Fermi level of each density, at U = 0 and T = 0."""
     band, energy_unit = settings.band, unit or "energy unit of the input"
-    section = Section(settings.model, cell := _cell(settings))
+    section = Section(settings.model, cell := cell_of(settings))
     figure, (dispersion, density, surface) = style.new_figure(3, title=title, width=4.4)
     energies, states, filling = _density(band)
     levels = np.interp(densities, filling, energies)
@@ -100,7 +100,7 @@ def draw_band(settings: Settings, densities: Sequence[float], unit: str, title: 
         dispersion.axhline(**look)
         density.axhline(label=f"$n$ = {n:.{digits_for('n', densities)}g}", **look)
     if densities:
-        density.legend(fontsize="small", title="Fermi level at $U = T = 0$", title_fontsize="small")
+        style.legend_under(density, "Fermi level at $U = T = 0$")
     _fermi_surface(surface, section, levels)
     dispersion.set(ylabel=rf"$\varepsilon_k$ ({energy_unit})", title="Band")
     density.set(xlabel=f"states per spin and site (1/{unit or 'energy'})", xlim=(0, None), title="Density of states")

@@ -24,7 +24,7 @@ def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
         panel.errorbar(x, y, error, label=f"{level:.0f} {word}", capsize=2, **style.look(number))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     panel.set(xlabel="iteration", title="Convergence")
-    panel.legend()
+    style.legend_under(panel)
 
 
 def squared_time_steps(entry: Entry, arrays: Arrays) -> np.ndarray:
@@ -47,7 +47,7 @@ def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
             [0], [entry.result.hall], [entry.result.hall_error], label="extrapolated", capsize=2, **style.look(2)
         )
     panel.set(xlabel=TIME_STEP_LABEL, title="Time step")
-    panel.legend()
+    style.legend_under(panel)
 
 
 def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
@@ -56,7 +56,7 @@ def _bath_sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
     panel.plot(arrays["levels/bath_sites"], arrays["levels/hall"], label="each bath", **style.look(0))
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     panel.set(xlabel="bath sites", title="Bath size")
-    panel.legend()
+    style.legend_under(panel)
 
 
 def _residuals(panel: Axes, entry: Entry, arrays: Arrays) -> None:
@@ -99,7 +99,7 @@ def _self_energy(panel: Axes, entry: Entry, arrays: Arrays, unit: str) -> None:
     suffix = f" ({unit or 'energy unit of the input'})"
     title = "Self-energy" if "sigma_error" in arrays else "Self-energy: a pole fit, of unknown error"
     panel.set(xlabel=r"$\omega_n$" + suffix, ylabel=r"$\Sigma(i\omega_n)$" + suffix, title=title)
-    panel.legend()
+    style.legend_under(panel)
 
 
 def draw_dmft_point(entry: Entry, arrays: Arrays, unit: str, title: str) -> Figure:

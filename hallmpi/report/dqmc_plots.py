@@ -23,7 +23,7 @@ def _by_size(panel: Axes, entry: Entry, arrays: Arrays, name: str, extrapolate: 
         if extrapolate and own.sum() > 1:
             draw_polynomial(panel, x[own], values, look["color"])
     panel.set(xlabel=TIME_STEP_LABEL, xlim=(0, None))
-    panel.legend()
+    style.legend_under(panel)
 
 
 def _sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
@@ -36,7 +36,7 @@ def _sizes(panel: Axes, entry: Entry, arrays: Arrays) -> None:
         label = "with DMFT's correction"
         panel.errorbar(sizes + BESIDE, corrected, errors, linestyle="none", label=label, capsize=2, **style.look(6))
     panel.set(xlabel="sites along an edge", title="Cluster size", xticks=sizes, xlim=(sizes[0] - 1, sizes[-1] + 1))
-    panel.legend()
+    style.legend_under(panel)
 
 
 def _occupation(panel: Axes, entry: Entry, arrays: Arrays, unit: str) -> None:

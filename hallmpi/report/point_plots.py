@@ -12,7 +12,8 @@ from ..storage.reader import read_arrays
 from . import style
 from .dmft_plots import draw_dmft_point
 from .dqmc_plots import draw_dqmc_point
-from .scales import Scales, evenly
+from .layout import evenly
+from .scales import Scales
 
 MOST_POINT_FIGURES = 24
 # The methods that have a figure for a single point: the name in its caption, and how to draw it.

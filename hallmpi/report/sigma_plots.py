@@ -13,8 +13,9 @@ from ..model.entry import Entry
 from ..storage.reader import read_arrays
 from ..transport.tabulated import tables_of
 from . import style
-from .scales import Scales, evenly
-from .transport_plots import curve_with_error
+from .layout import evenly
+from .scales import Scales
+from .spectra_plots import curve_with_error
 
 MOST_TABLES, MOST_COLUMNS, MOST_NAMES = 4, 8, 4
 MATSUBARA_ROWS = 40

@@ -1,37 +1,32 @@
-"""Results as a table for people."""
+"""Results as a table for people, which fits the terminal; and as a summary, which fits one screen."""
 
 from __future__ import annotations
 
 import math
+import shlex
+import shutil
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
-from ..model.columns import COLUMNS, COORDINATES, HUNDS_J, LABORATORY_NUMBERS, NUMBERS, WORDS, Column
+from ..errors import InputError
 from ..model.entry import Entry
-from ..model.status import OK
-from ..storage.layout import Run, cell_symbol, kelvin_per_unit
-from ..text import digits_for, printable
+from ..model.status import OK, PENDING, RUNNING
+from ..storage.layout import Run, cell_symbol
+from ..text import printable, suggestion
+from .layout import GAP, aligned, evenly, shortened, wrapped
+from .table_columns import ScanColumns, TableColumn
+
+USUAL_WIDTH, LEAST_WIDTH = 100, 40  # the first serves where there is no terminal, and is the most for sentences
+SCREEN_LINES = 20  # of a summary, which leaves some of the usual 24 to the log
+SUMMARY_SCANS, SUMMARY_ROWS, SUMMARY_STATUSES = 5, 4, 2
+LONGEST_NAME = 24  # of a scan, in the summary
+MOST_NAMED = 6  # of the columns that did not fit
+SHORT_STATUSES = (OK, PENDING, RUNNING)
 
 
-def with_error(value: float, error: float, most_digits: int = 7) -> str:
-    """Write 2.5473(12) for 2.5473 +- 0.0012. An error below the last digit shown is left out."""
-    if not math.isfinite(value):
-        return ""
-    if not (math.isfinite(error) and error > 0) or error < abs(value) * 10.0**-most_digits:
-        return f"{value:.{most_digits}g}"
-    places = 1 - math.floor(math.log10(error))
-    if abs(value) < 1e-3 and places > 9:
-        return f"{value:.2e} ± {error:.1e}"
-    return f"{value:.{places}f}({round(error * 10**places)})" if places > 1 else f"{value:.1f} ± {error:.1f}"
-
-
-def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
-    """Lay out rows under their header, without the columns that are empty."""
-    widths = {i: max(map(len, column)) for i, column in enumerate(zip(*rows, strict=True)) if any(column[1:])}
-    return [
-        "  ".join(row[i].ljust(width) if i in left else row[i].rjust(width) for i, width in widths.items()).rstrip()
-        for row in rows
-    ]
+def terminal_width() -> int:
+    return max(shutil.get_terminal_size((USUAL_WIDTH, 0)).columns, LEAST_WIDTH)
 
 
 def by_scan(run: Run) -> dict[str, list[Entry]]:
@@ -41,87 +36,112 @@ def by_scan(run: Run) -> dict[str, list[Entry]]:
     return scans
 
 
-def scan_digits(entries: Sequence[Entry], least: int = 6) -> dict[str, int]:
-    """Return the digits of U, J, n, mu and T that tell these rows apart."""
-    given = {axis: {getattr(entry, axis) for entry in entries} for axis in "UJT"}
-    given["n"] = {entry.n for entry in entries if entry.mu is None}
-    given["mu"] = {entry.mu for entry in entries if entry.mu is not None}
-    return {axis: digits_for(axis, values, least) for axis, values in given.items()}
+def _statuses(entries: Sequence[Entry]) -> tuple[TableColumn, list[str]]:
+    """Return the column, in which a long status is a number; and the notes that explain its numbers and stars."""
+    long = [*dict.fromkeys(entry.result.status for entry in entries if entry.result.status not in SHORT_STATUSES)]
+    marks = {status: f"[{number}]" for number, status in enumerate(long, 1)}
+    cells = [marks.get(own.result.status, own.result.status) + (" *" if own.result.warning else "") for own in entries]
+    warnings = dict.fromkeys(f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning)
+    notes = [f"{mark} {status}" for status, mark in marks.items()] + [f"* warning, {text}" for text in warnings]
+    return TableColumn("status", "status", "", cells, is_text=True), notes
 
 
-def _shown_columns() -> list[Column]:
-    """Return the numbers that have a heading, each followed by its twins in the laboratory's units."""
-    ordered = []
-    for column in NUMBERS:
-        ordered += [column, *(twin for twin in LABORATORY_NUMBERS if twin.source == column.name)]
-    # The Hall coefficients stand side by side.
-    return sorted((column for column in ordered if column.heading), key=lambda column: "hall" not in column.name)
+def _fitting(columns: Sequence[TableColumn], room: int) -> int:
+    """Return how many of them fit, and at least one."""
+    for count, column in enumerate(columns):
+        if (room := room - column.width) < 0:
+            return max(count, 1)
+    return len(columns)
 
 
-SHOWN_COORDINATES = [COORDINATES[0], HUNDS_J, *COORDINATES[1:]]
-SHOWN_NUMBERS = _shown_columns()
-SHOWN_WORDS = [column for column in WORDS if column.heading]
-
-
-def _number(entry: Entry, column: Column) -> str:
-    if column.name == "mu" and entry.mu is not None:
-        return f"{entry.mu:.10g}"
-    value, error = entry.number(column), math.nan
-    if column.error_name in COLUMNS:
-        error = entry.number(COLUMNS[column.error_name])
-    return with_error(value * column.magnified, error * column.magnified, column.digits)
-
-
-def _coordinate(entry: Entry, axis: str, digits: int) -> str:
-    if axis == "J" and not entry.J:
-        return ""
-    if axis == "n" and entry.mu is not None:
-        return with_error(entry.n, entry.result.n_error)
-    return f"{getattr(entry, axis):.{digits}g}"
-
-
-def _row(entry: Entry, unit: str, digits: dict[str, int]) -> list[str]:
-    return [
-        entry.method,
-        *(_coordinate(entry, axis.name, digits[axis.name]) for axis in SHOWN_COORDINATES),
-        f"{entry.T * kelvin_per_unit(unit):.{digits['T']}g}" if unit else "",
-        *(_number(entry, column) for column in SHOWN_NUMBERS),
-        *(getattr(entry.result, column.name) for column in SHOWN_WORDS),
-        entry.result.status + (" *" if entry.result.warning else ""),
+def _scan_table(
+    entries: Sequence[Entry], unit: str, width: int, names: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
+    """Return the lines, and the names of the columns that did not fit. Those that are asked for are all shown."""
+    available = ScanColumns(entries, unit)
+    coordinates, (status, notes) = available.coordinates(), _statuses(entries)
+    given = {status.name, *(column.name for column in coordinates)}
+    results = [
+        column for column in (available.chosen(names) if names else available.results()) if column.name not in given
     ]
+    room = width + len(GAP) - sum(column.width for column in (*coordinates, status))
+    count = len(results) if names else _fitting(results, room)
+    columns = [*coordinates, *results[:count], status]
+    header = [[column.heading for column in columns], [column.unit for column in columns]]
+    rows = [*filter(any, header), *zip(*(column.cells for column in columns), strict=True)]
+    lines = aligned(rows, [i for i, column in enumerate(columns) if column.is_text])
+    lines += [line for note in notes for line in wrapped(printable(note), min(width, USUAL_WIDTH), "    ")]
+    return lines, [column.name for column in results[count:]]
 
 
-def _header(unit: str) -> list[str]:
-    def heading(column: Column) -> str:
-        return column.heading + (f"/{column.unit.name(unit)}" if unit and column.unit.power else "")
-
-    return ["method", *map(heading, SHOWN_COORDINATES), "T/K", *map(heading, SHOWN_NUMBERS + SHOWN_WORDS), "status"]
+def _tally(entries: Sequence[Entry]) -> list[str]:
+    return [f"{count} {status}" for status, count in Counter(entry.result.status for entry in entries).items()]
 
 
-def format_run(run: Run, most_rows: int | None = None) -> str:
-    header = _header(run.unit)
-    left = [header.index(name) for name in ("method", *(column.heading for column in SHOWN_WORDS), "status")]
-    lines = [printable(run.title)] if run.title else []
+def _legend(entries: Sequence[Entry]) -> str:
+    text = f"R_H(∞) is at infinite frequency; the column `hall` is R_H |e| / {cell_symbol(entries)}. "
+    if any(entry.point.transport.enabled for entry in entries):
+        text += "R_H(dc) is what a Hall bar measures. "
+    text += "Positive is hole-like, and 2.55(12) means 2.55 ± 0.12."
+    if any(entry.result.status != OK for entry in entries):
+        text += " Numbers whose status is not `ok` are not converged."
+    return text
+
+
+def format_run(run: Run, width: int, scan: str | None = None, columns: Sequence[str] = ()) -> str:
+    """Return the table of every scan, or of the one that is named."""
     scans = by_scan(run)
+    if scan is not None and scan not in scans:
+        raise InputError(f"--scan: the file has no scan {printable(scan)!r}. {printable(suggestion(scan, scans))}")
+    scans = scans if scan is None else {scan: scans[scan]}
+    lines, left_out = wrapped(printable(run.title), width), list[str]()
     for name, entries in scans.items():
-        shown = (
-            entries if most_rows is None or len(run.entries) <= most_rows else entries[: most_rows // len(scans) + 1]
-        )
-        digits = scan_digits(entries)
-        lines += [
-            "",
-            f"scan {printable(name)}",
-            *aligned([header, *(_row(entry, run.unit, digits) for entry in shown)], left),
-        ]
-        if len(shown) < len(entries):
-            lines.append(f"... and {len(entries) - len(shown)} more rows, which `hallmpi show` prints")
-        warnings = dict.fromkeys(f"{entry.method}: {entry.result.warning}" for entry in entries if entry.result.warning)
-        lines += [f"* warning, {warning}" for warning in warnings]
-    counts = Counter(entry.result.status for entry in run.entries)
-    tally = ", ".join(f"{n} {status}" for status, n in counts.items())
-    lines += ["", f"hall = R_H |e| / {cell_symbol(run.entries)}; positive is hole-like. {tally}."]
-    if any(math.isfinite(entry.result.hall_dc) for entry in run.entries):
-        lines.append("hall is the limit of infinite frequency, and hall_dc that of zero. ρ is that of one layer.")
-    if set(counts) - {OK}:
-        lines.append("Numbers whose status is not `ok` are not converged.")
+        table, more = _scan_table(entries, run.unit, width, columns)
+        lines += ["", shortened(f"scan {printable(name)}", width), *table]
+        left_out += more
+    entries = [entry for own in scans.values() for entry in own]
+    sentences = [f"{printable(', '.join(_tally(entries)))}. {_legend(entries)}"]
+    if left_out:
+        names = ", ".join([*dict.fromkeys(left_out)][:MOST_NAMED])
+        sentences.append(f"For more, give `hallmpi show` --columns all, or some of {names}.")
+    lines += ["", *(line for text in sentences for line in wrapped(text, min(width, USUAL_WIDTH)))]
     return "\n".join(lines).lstrip("\n")
+
+
+def _extent(entries: Sequence[Entry], unit: str) -> str:
+    """Say what varies in a scan."""
+    spans = []
+    for column in ScanColumns(entries, unit).coordinates()[1:]:
+        if len(values := {*filter(None, column.cells)}) > 1 and not any("(" in cell for cell in values):
+            spans.append(
+                f"{column.heading} = {min(values, key=float)} to {max(values, key=float)} {column.unit}".strip()
+            )
+    return ", ".join(spans)
+
+
+def format_summary(run: Run, width: int, path: Path, advice: str = "") -> str:
+    """Return what a finished job prints: the whole table if that fits a screen, and otherwise its main part."""
+    width, file = min(width, USUAL_WIDTH), shlex.quote(printable(str(path)))
+    advice = advice or f"`hallmpi show {file}` prints every row. `plot` draws them, and `export` writes CSV."
+    if len(run.entries) < SCREEN_LINES and (whole := format_run(run, width)).count("\n") < SCREEN_LINES:
+        return whole
+    scans, tally = by_scan(run), _tally(run.entries)
+    counts = ", ".join(tally[:SUMMARY_STATUSES]) + (", ..." if len(tally) > SUMMARY_STATUSES else "")
+    lines = [shortened(printable(f"{run.title or path.stem}: {len(run.entries)} points; {counts}"), width), ""]
+    rows = [["scan", "points", "methods", "over"]]
+    for name, entries in [*scans.items()][:SUMMARY_SCANS]:
+        methods = ", ".join(dict.fromkeys(entry.method for entry in entries))
+        rows.append([shortened(printable(name), LONGEST_NAME), str(len(entries)), methods, _extent(entries, run.unit)])
+    lines += [shortened(line, width) for line in aligned(rows, (0, 2, 3))]
+    lines += [f"... and {len(scans) - SUMMARY_SCANS} more scans"] if len(scans) > SUMMARY_SCANS else []
+    # What can be measured matters most, and then the dearest method.
+    name, entries = max(scans.items(), key=lambda scan: max(map(_interest, scan[1])))
+    best = max(map(_interest, entries))
+    shown = evenly([entry for entry in entries if _interest(entry) == best], SUMMARY_ROWS)
+    part = f", {len(shown)} of {len(entries)} rows" if len(shown) < len(entries) else ""
+    lines += ["", shortened(f"scan {printable(name)}{part}", width), *_scan_table(shown, run.unit, width)[0], ""]
+    return "\n".join(lines + wrapped(_legend(run.entries), width) + wrapped(advice, width))
+
+
+def _interest(entry: Entry) -> tuple[bool, bool]:
+    return math.isfinite(entry.result.hall_dc), entry.result.iterations > 0

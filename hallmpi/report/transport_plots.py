@@ -1,161 +1,181 @@
-"""The figures of [transport]: the dc numbers along a scan, and the spectra of some of its points."""
+"""The dc numbers and the probe frequencies along a scan, and beside measurements."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..measurements import Measurements
+from ..measurements.quantities import HALL
 from ..model.entry import Entry
-from ..model.result import Arrays
-from ..storage.reader import read_arrays
-from . import style
-from .scales import Scales, evenly, grouped, mark_trouble, scale_for
+from ..model.status import OK
+from . import probes, style
+from .layout import evenly
+from .measured_plots import draw_measured, of_quantity
+from .scales import Scales, compress_huge_values, grouped, mark_trouble, scale_for
 
-MOST_SPECTRA, MOST_PROBES = 6, 3
-LOGARITHMIC = 30  # a resistivity that spans this factor, or so large a Hall angle, gets a logarithmic axis
-LEAST_MARGIN = 0.2  # of `hall`, around curves that symmetry keeps at zero
-NEAR_BANDWIDTHS = 2  # on either side of the Fermi level, within which Sigma and the density of states are drawn
+MOST_PROBES = 3
+LOGARITHMIC = 30  # a positive quantity that spans this factor gets a logarithmic axis
 DC_LOOK: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
+GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.9, "zorder": 1}
+TITLES = {
+    "resistivity": "Resistivity",
+    "seebeck": "Thermopower",
+    "cot_hall_angle": "Hall angle",
+    "lorenz": "Lorenz number",
+    "nernst": "Nernst coefficient",
+}
+POWER_LAWS = ("resistivity", "cot_hall_angle")  # against T, these have two logarithmic axes
+SOMMERFELD = np.pi**2 / 3
+
+
+class Curve(NamedTuple):
+    entries: list[Entry]
+    x: np.ndarray
+    name: str
+    look: dict[str, Any]
 
 
 def has_dc(entries: Sequence[Entry]) -> bool:
     return any(np.isfinite(entry.result.hall_dc) for entry in entries)
 
 
-def _probe_curves(panel: Axes, curve: Sequence[Entry], x: np.ndarray, scales: Scales, colour: str) -> None:
-    """Re R_H at some of the probe frequencies."""
-    omegas = curve[0].point.transport.omega
-    if not omegas or any(entry.point.transport.omega != omegas for entry in curve):
-        return
-    stored, nothing = [read_arrays(entry, skip="k_resolved") for entry in curve], np.full(len(omegas), np.nan)
-    values, errors = (
-        np.array([arrays.get(f"transport/probe/hall{suffix}", nothing).real for arrays in stored]).T
-        for suffix in ("", "_error")
-    )
-    for marker, index in zip("x+1", evenly(range(len(omegas)), MOST_PROBES), strict=False):
-        label = f"{curve[0].method}, {scales.frequency(omegas[index] * curve[0].settings.model.scale)}"
-        y, error = values[index] * scales.hall_factors(curve), errors[index] * scales.hall_factors(curve)
-        panel.errorbar(x, y, error, label=label, color=colour, marker=marker, linestyle=":", linewidth=1.2)
+def has_transport(entries: Sequence[Entry]) -> bool:
+    """An insulator has its probe frequencies alone."""
+    return has_dc(entries) or any(np.isfinite(probes.at_probes(entry)[0]).any() for entry in entries)
 
 
-def draw_direct_current(entries: Sequence[Entry], scales: Scales, axis: str, family: str | None, title: str) -> Figure:
-    figure, (hall, resistivity, seebeck) = style.new_figure(3, title=title, width=4.8)
-    for panel in (resistivity, seebeck):
-        panel.sharex(hall)
-    for number, curve in enumerate(filter(has_dc, grouped(entries, family or "method"))):
-        curve = sorted(curve, key=lambda entry: getattr(entry, axis))
-        look = style.look(number if family else style.method_index(curve[0].method))
-        name, x = scales.describe([family], curve[0]) if family else curve[0].method, scales.at(axis, curve)
-        dc_look = {**look, **DC_LOOK, "capsize": 2}
-        if not family:
-            hall.errorbar(
-                x, scales.hall(curve), scales.hall(curve, "hall_error"), label=rf"{name}, $\omega=\infty$", **look
-            )
-            _probe_curves(hall, curve, x, scales, look["color"])
-        hall.errorbar(
-            x, scales.hall(curve, "hall_dc"), scales.hall(curve, "hall_dc_error"), label=f"{name}, dc", **dc_look
+def curves_of(entries: Sequence[Entry], scales: Scales, axis: str, family: Sequence[str]) -> Iterator[Curve]:
+    """Yield one for each method and each value of the axes in the `family`."""
+    has_one_method = len({entry.method for entry in entries}) == 1
+    for number, group in enumerate(grouped(entries, "method", *family)):
+        curve, method = sorted(group, key=lambda entry: getattr(entry, axis)), group[0].method
+        name = ", ".join(filter(None, ("" if family and has_one_method else method, scales.describe(family, curve[0]))))
+        yield Curve(curve, scales.at(axis, curve), name, style.look(number if family else style.method_index(method)))
+
+
+def _at_probes(curve: Curve, scales: Scales) -> dict[float, np.ndarray]:
+    """Return Re R_H and its error along the curve, at some of its frequencies."""
+    found: dict[float, np.ndarray] = {}
+    for index, (entry, factor) in enumerate(zip(curve.entries, scales.hall_factors(curve.entries), strict=True)):
+        for omega, *pair in zip(probes.frequencies(entry), *probes.at_probes(entry), strict=True):
+            found.setdefault(omega, np.full((2, len(curve.x)), np.nan))[:, index] = factor * np.real(pair)
+    return {omega: found[omega] for omega in evenly([*found], MOST_PROBES) if np.isfinite(found[omega]).any()}
+
+
+def _hall_curves(panel: Axes, curve: Curve, scales: Scales, with_all_frequencies: bool) -> None:
+    entries, x, name, look = curve
+    if with_all_frequencies or not has_dc(entries):
+        panel.errorbar(
+            x, scales.hall(entries), scales.hall(entries, "hall_error"), label=rf"{name}, $\omega=\infty$", **look
         )
-        for panel, column in ((resistivity, "resistivity"), (seebeck, "seebeck")):
-            values, errors = (scales.transport(curve, column, suffix) for suffix in ("", "_error"))
-            if np.isfinite(values).any():
-                panel.errorbar(x, values, errors, label=name, **dc_look)
-
-    x, rho = scales.at(axis, entries), scales.transport(entries, "resistivity")
-    mark_trouble(hall, entries, x, scales.hall(entries, "hall_dc"))
-    hall.set(ylabel=scales.hall_label, title="Hall coefficient")
-    resistivity.set(ylabel=scales.resistivity_label, title="Resistivity")
-    seebeck.set(ylabel=scales.seebeck_label, title="Thermopower")
-    if not np.isfinite(rho).any():
-        resistivity.text(0.5, 0.5, "none without a scattering rate", ha="center", transform=resistivity.transAxes)
-        resistivity.set_yticks([])
-    elif np.nanmax(rho) > LOGARITHMIC * np.nanmin(rho):
-        resistivity.set_yscale("log")
-    for panel in (hall, resistivity, seebeck):
-        panel.set(xlabel=scales.label(axis), xscale=scale_for(x))
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="small")
-    return figure
+    at_probes = _at_probes(curve, scales) if with_all_frequencies else {}
+    for marker, (omega, pair) in zip("x+1", at_probes.items(), strict=False):
+        own: dict[str, Any] = look | {"marker": marker, "markersize": 6, "linestyle": ":"}
+        panel.errorbar(x, *pair, label=f"{name}, {scales.frequency(omega)}", **own)
+    if has_dc(entries):
+        dc = scales.hall(entries, "hall_dc"), scales.hall(entries, "hall_dc_error")
+        panel.errorbar(x, *dc, label=f"{name}, dc", capsize=2, **look | DC_LOOK)
 
 
-def curve_with_error(panel: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray, **look: Any) -> None:
-    (line,) = panel.plot(x, y, **look)
-    panel.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.2, linewidth=0, rasterized=True)
-
-
-def _response(panels: Sequence[Axes], entry: Entry, arrays: Arrays, scales: Scales, label: str, colour: str) -> None:
-    hall, conductivity, angle = panels
-    omega, (factor,) = arrays["transport/omega"][1:], scales.hall_factors([entry])
-    for panel, name, scale in ((hall, "hall", factor), (conductivity, "conductivity", 1), (angle, "hall_angle", 1)):
-        values, errors = (scale * arrays[f"transport/{name}{suffix}"][1:] for suffix in ("", "_error"))
-        curve_with_error(panel, omega, values.real, errors.real, color=colour, label=label)
-        curve_with_error(panel, omega, values.imag, errors.imag, color=colour, linestyle="--", linewidth=1)
-    ends = scales.hall([entry], "hall_dc"), scales.hall([entry])
-    hall.plot(omega[[0, -1]], np.ravel(ends), "o", color=colour, markerfacecolor="white", markersize=5)
-
-
-def _spectrum(panels: Sequence[Axes], entry: Entry, arrays: Arrays, colour: str) -> None:
-    omega = arrays["spectrum/omega"]
-    near = np.abs(omega) < NEAR_BANDWIDTHS * entry.settings.band.width
-    sigma, error = arrays["spectrum/sigma"] - entry.result.mu, arrays["spectrum/sigma_error"]
-    density = arrays["spectrum/density_of_states"], arrays["spectrum/density_of_states_error"]
-    for panel, (y, spread) in zip(panels, ((sigma.real, error.real), (-sigma.imag, error.imag), density), strict=True):
-        curve_with_error(panel, omega[near], y[near], spread[near], color=colour)
-
-
-def draw_spectra(entries: Sequence[Entry], scales: Scales, axes: Sequence[str], title: str) -> Figure | None:
-    """Some points of one method, told apart by their `axes`. Return nothing if none has a spectrum."""
-    asked = [entry for entry in entries if entry.point.transport.enabled and entry.finished]
-    stored = [(entry, read_arrays(entry, skip="k_resolved")) for entry in evenly(asked, MOST_SPECTRA)]
-    stored = [(entry, arrays) for entry, arrays in stored if "transport/omega" in arrays]
-    if not stored:
-        return None
-    figure, panels = style.new_figure(3, 2, title=title, width=4.6)
-    for (entry, arrays), colour in zip(stored, style.COLOURS, strict=False):
-        _response(panels[:3], entry, arrays, scales, scales.describe(axes, entry) + scales.remark(entry), colour)
-        _spectrum(panels[3:], entry, arrays, colour)
-
-    unit = scales.units["U"] or "energy unit of the input"
-    titles = (
-        (scales.hall_label, r"$R_\mathrm{H}$: Re, Im (dashed), dc and $\infty$ (rings)"),
-        (r"$\sigma_{xx}$ ($e^2/\hbar$ per layer)", "Conductivity: Re, Im (dashed)"),
-        (r"$\sigma_{xy}/\sigma_{xx}$ per flux $|e|BS/\hbar$", "Hall angle: Re, Im (dashed)"),
-        (rf"Re $\Sigma-\mu$ ({unit})", "Self-energy"),
-        (rf"$-$Im $\Sigma$ ({unit})", "Scattering rate"),
-        (f"states per spin and {scales.units['U'] or 'energy'}", "Density of states"),
+def _dc_curves(panel: Axes, curves: Sequence[Curve], scales: Scales, name: str, data: Sequence[Measurements]) -> bool:
+    """Return whether any value was computed."""
+    for entries, x, label, look in curves:
+        values, errors = scales.transport(entries, name)
+        if np.isfinite(values).any():
+            values = np.abs(values) if name in POWER_LAWS else values
+            panel.errorbar(x, values, errors, label=f"{label}, dc", capsize=2, **look | DC_LOOK)
+    has_values = panel.has_data()
+    draw_measured(panel, of_quantity(data, name))
+    is_clean = all(
+        entry.result.status == OK and not entry.scattering_rate for curve in curves for entry in curve.entries
     )
-    for panel, (ylabel, heading) in zip(panels, titles, strict=True):
-        panel.set(xlabel=rf"$\omega$ ({unit})", ylabel=ylabel, title=heading)
-    for panel in panels[:3]:
-        panel.set_xscale("log")
-    hall, conductivity, angle, _, rate, _ = panels
-    _without_resonances(hall, LEAST_MARGIN * scales.hall_factors(entries)[0])
-    if np.abs(angle.get_ylim()).max() > LOGARITHMIC:
-        angle.set_yscale("symlog", linthresh=1)
-        angle.autoscale(axis="y")
-    for panel, decades in ((conductivity, 8), (rate, 7)):
-        _logarithmic(panel, decades)
-    panels[0].legend(fontsize="small")
+    lack = "" if has_values else ": none without a scattering rate" if is_clean and name != "seebeck" else ": no value"
+    panel.set(ylabel=scales.transport_label(name), title=TITLES[name] + lack)
+    if not panel.has_data():
+        panel.set_yticks([])
+    return has_values
+
+
+def _power_laws(panel: Axes) -> None:
+    """Give it logarithmic axes, on which T and its square are straight lines. Both meet the first curve."""
+    x, y = (np.asarray(part, float) for part in panel.lines[0].get_data())
+    x, y = x[(x > 0) & (y > 0)], y[(x > 0) & (y > 0)]
+    if len(x) < 2:
+        return
+    style.logarithmic(panel, "xy")
+    limits = {"xlim": panel.get_xlim(), "ylim": panel.get_ylim()}
+    ends = np.array(limits["xlim"])
+    for power, line, label in ((1, ":", r"$\propto T$"), (2, "-.", r"$\propto T^2$")):
+        panel.plot(ends, y[-1] * (ends / x[-1]) ** power, linestyle=line, label=label, **GUIDE)
+    panel.set(**limits)
+
+
+def draw_direct_current(
+    entries: Sequence[Entry], scales: Scales, axis: str, family: Sequence[str], title: str, data: Sequence[Measurements]
+) -> Figure:
+    """With a `family`, each probe frequency has a panel of its own. The `data` are drawn where the axis is T."""
+    curves = [curve for curve in curves_of(entries, scales, axis, family) if has_transport(curve.entries)]
+    at_probes = [_at_probes(curve, scales) for curve in curves] if family else []
+    omegas = [*dict.fromkeys(omega for own in at_probes for omega in own)][:MOST_PROBES]
+    figure, (hall, *panels) = style.new_figure(3, 3 if omegas else 2, title=title, width=4.6)
+    x, data = scales.at(axis, entries), data if axis == "T" else ()
+    for panel in (hall, *panels):
+        panel.set(xlabel=scales.label(axis), xscale=scale_for(x))
+        panel.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
+
+    for curve in curves:
+        _hall_curves(hall, curve, scales, with_all_frequencies=not family)
+    draw_measured(hall, of_quantity(data, HALL.name))
+    dc = scales.hall(entries, "hall_dc")
+    mark_trouble(hall, entries, x, dc)
+    compress_huge_values(hall, dc, scales.hall(entries, "hall_dc_error"))
+    hall.set(ylabel=scales.hall_label, title="Hall coefficient" + (" at dc" if family else ""))
+
+    for panel, name in zip(panels, TITLES, strict=False):
+        has_values = _dc_curves(panel, curves, scales, name, data)
+        if has_values and name in POWER_LAWS:
+            sizes = np.abs(scales.transport(entries, name)[0])
+            if axis == "T":
+                _power_laws(panel)
+            elif np.nanmax(sizes) > LOGARITHMIC * np.nanmin(sizes):
+                style.logarithmic(panel, "y")
+        if has_values and name == "lorenz":
+            panel.axhline(SOMMERFELD, label="Wiedemann-Franz", **GUIDE)
+
+    for panel, omega in itertools.zip_longest(panels[len(TITLES) :], omegas):
+        panel.set(visible=omega is not None, ylabel=f"Re {scales.hall_label}")
+        for curve, own in zip(curves, at_probes, strict=True):
+            if omega in own:
+                panel.errorbar(curve.x, *own[omega], capsize=2, **curve.look | DC_LOOK)
+                panel.set_title(f"Hall coefficient at {scales.frequency(omega)}")
+    style.legend_below(figure)
     return figure
 
 
-def _without_resonances(panel: Axes, least_margin: float) -> None:
-    """At omega = U, R_H is of the order of U over the bandwidth. That may leave the panel."""
-    curves = [np.asarray(line.get_ydata()) for line in panel.lines]
-    usual = [np.nanmedian(values) for values in curves if np.isfinite(values).any()]
-    # The rings count in full.
-    usual += [value for values in curves if len(values) == 2 for value in values if np.isfinite(value)]
-    low, high = min(usual), max(usual)
-    bottom, top = panel.get_ylim()
-    margin = max((high - low) / 2, least_margin)
-    panel.set_ylim(max(bottom, low - margin), min(top, high + margin))
-
-
-def _logarithmic(panel: Axes, decades: int) -> None:
-    """Show at most so many decades, since a gap has no floor."""
-    values = np.concatenate([line.get_ydata() for line in panel.lines])
-    if len(positive := values[values > 0]):
-        panel.set(yscale="log", ylim=(max(positive.min(), positive.max() / 10**decades) / 2, 2 * positive.max()))
+def draw_comparison(
+    entries: Sequence[Entry], scales: Scales, family: Sequence[str], title: str, data: Sequence[Measurements]
+) -> Figure:
+    """Draw each measured quantity against T with the points of a scan, whatever that scan varies."""
+    names = [*dict.fromkeys(own.quantity.name for own in data)]
+    figure, panels = style.new_figure(len(names), title=title, width=6 if len(names) == 1 else 4.8)
+    curves = list(curves_of(entries, scales, "T", family))
+    for panel, name in zip(panels, names, strict=True):
+        if name == HALL.name:
+            for curve in curves:
+                _hall_curves(panel, curve, scales, with_all_frequencies=not family)
+            mark_trouble(
+                panel, entries, scales.at("T", entries), scales.hall(entries, "hall_dc" if has_dc(entries) else "hall")
+            )
+            panel.set(ylabel=scales.hall_label, title="Hall coefficient")
+            draw_measured(panel, of_quantity(data, name))
+        else:
+            _dc_curves(panel, curves, scales, name, data)
+        panel.set_xlabel(scales.label("T"))
+    style.legend_below(figure)
+    return figure

@@ -28,12 +28,12 @@ class Inventory(NamedTuple):
     """The run that the input asks for, the points left to compute, and whether the output lacks anything else."""
 
     run: Run
-    todo: list[Entry]
+    left: list[Entry]
     is_outdated: bool
 
     @property
     def leaves_work(self) -> bool:
-        return bool(self.todo) or self.is_outdated
+        return bool(self.left) or self.is_outdated
 
 
 def default_output(input_path: Path) -> Path:
@@ -73,8 +73,8 @@ class OutputFile:
         run = stored_run(self.job, self.path, fresh)
         has_journals = any(entry.source and entry.source.path != self.path for entry in run.entries)
         before = summary(run)
-        todo = reconcile(self.job, run, str(self.path))
-        return Inventory(run, todo, is_outdated=has_journals or summary(run) != before)
+        left = reconcile(self.job, run, str(self.path))
+        return Inventory(run, left, is_outdated=has_journals or summary(run) != before)
 
     def take_over(self, fresh: bool) -> Inventory:
         """Lock the output, and hold the run that it is to become."""

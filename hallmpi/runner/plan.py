@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,12 +27,23 @@ class Task(NamedTuple):
 
 
 def tasks_for(entries: Sequence[Entry]) -> list[Task]:
-    """Return tasks, the longest first. Quick points that share a zone reduction stay together."""
+    """Return tasks, the longest first. Quick points that share a zone reduction stay together.
+
+    So does a point with those that follow it, at other scattering rates.
+    """
+    followers = defaultdict(list)
+    for entry in filter(lambda entry: entry.follows, entries):
+        followers[entry.scan, entry.place].append(entry)
+    entries = [entry for entry in entries if not entry.follows]
     costs = [driver.cost(entry.point) for entry in entries]
     full = max(BATCH_SECONDS, sum(cost.serial for cost in costs if cost.serial < BATCH_SECONDS) / MOST_BATCHES)
     tasks: list[Task] = []
     batches: dict[object, int] = {}
     for entry, cost in zip(entries, costs, strict=True):
+        if later := followers.pop((entry.scan, entry.place), []):
+            serial, shared, *_ = driver.cost_of_another_rate(entry.point).scaled(len(later))
+            tasks.append(Task([entry, *later], cost._replace(serial=cost.serial + serial, shared=cost.shared + shared)))
+            continue
         if cost.shared or cost.serial >= BATCH_SECONDS:
             tasks.append(Task([entry], cost))
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import sys
 import time
@@ -34,6 +35,11 @@ def _percent(fraction: float) -> str:
     return f"{tenths / 10:.1f}%" if 0 < tenths < 10 else f"{tenths // 10:3d}%"
 
 
+def error_remark(error: float, target: float) -> str:
+    aim = f", target {target:.1e}" if math.isfinite(target) else ""
+    return f"error {error:.1e}{aim}" if math.isfinite(error) else ""
+
+
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}"
@@ -58,9 +64,9 @@ class Progress:
             with contextlib.suppress(OSError):  # a log that cannot be written must not end the job
                 print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
 
-    def begin(self) -> None:
+    def begin(self, start: float | None = None) -> None:
         self._fraction = self._shown = 0.0
-        self._start = self._last_line = time.monotonic()
+        self._start = self._last_line = start or time.monotonic()
         if not self.quiet and _on_terminal():
             from tqdm import tqdm
 
@@ -88,3 +94,32 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
             self._bar = None
+
+
+class PointProgress:
+    """That of a single point, which begins to show once the point has proved long.
+
+    If it is neither `wanted` nor unwanted, it shows where somebody watches: on a terminal, or in a notebook.
+    """
+
+    def __init__(self, wanted: bool | None) -> None:
+        self.wanted, self._progress, self._remark = wanted, Progress(), ""
+        self._start, self._has_begun = time.monotonic(), False
+
+    def report(self, done: float) -> None:
+        if not self._has_begun and self.wanted is not False and time.monotonic() > self._start + SOONEST_LINE:
+            self.wanted = self._has_begun = self.wanted or "ipykernel" in sys.modules or _on_terminal()
+            self._progress.quiet = not self.wanted
+            self._progress.begin(self._start)
+        if self._has_begun:
+            self._progress.update(min(done, ALMOST_DONE), 0, 1, self._remark)
+
+    def report_error(self, error: float, target: float) -> None:
+        self._remark = error_remark(error, target)
+
+    def finish(self) -> None:
+        if self._has_begun or self.wanted:
+            self._progress.update(1.0, 1, 1)
+
+    def close(self) -> None:
+        self._progress.close()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from ..lattice.tight_binding import TightBinding
 from ..model.entry import Entry, Settings
 from ..model.options import TRANSPORT_KEYS, TransportOptions
 from ..model.result import Result
-from ..model.status import OK, PENDING
+from ..model.status import OK, PENDING, RUNNING
 from ..storage.layout import Run
 from ..storage.reader import Damaged, read_state
+
+Key = tuple[str, str]  # of an Entry
 
 CURE = "Undo the change, choose another output with -o, or discard the stored work with --fresh."
 FIRST_RELEASE = " (or hallmpi 1.0 stored it, which read no _wsvec.dat and could drop the wrong bonds)"
@@ -41,6 +43,11 @@ def _has_hoppings_of(old: TightBinding, new: TightBinding) -> bool:
 
 def _has_field_of(old: TightBinding, new: TightBinding) -> bool:
     return old.band.has_field_of(new.band) if old.band and new.band else np.allclose(old.field, new.field, 0, ROUNDING)
+
+
+def _has_heights_of(old: TightBinding, new: TightBinding) -> bool:
+    """The resistivity along the field depends on them."""
+    return np.allclose(np.outer(old.heights, old.heights), np.outer(new.heights, new.heights), 0, ROUNDING)
 
 
 def _band_conflict(old: Settings, new: Settings) -> str | None:
@@ -113,6 +120,8 @@ def _wants_more(stored: Entry, new: Settings) -> bool:
     method, old = methods.of(stored.point), stored.settings
     if method.has_density_of_states and new.density_of_states and not old.density_of_states:
         return True
+    if old.options[TransportOptions].enabled and old.cell and not _has_heights_of(old.model, new.model):
+        return True
     # A method without transport runs again only to say so.
     keys = (*method.goal_keys, *(TRANSPORT_KEYS if method.has_transport else ["transport.enabled"]))
     return any(old.options.value(key) != new.options.value(key) for key in keys)
@@ -143,28 +152,76 @@ def _reused(old: Entry, wanted: Entry, notes: list[str]) -> tuple[Entry, bool]:
         settings = replace(
             old.settings, model=model, cell_volume=settings.cell_volume, layer_spacing=settings.layer_spacing
         )
-    return replace(old, scan=wanted.scan, settings=settings), again
+    row = replace(old, scan=wanted.scan, settings=settings, scanned_rate=wanted.scanned_rate)
+    if wanted.scanned_rate is None or old.scattering_rate == wanted.scanned_rate:
+        return row, again
+    # The numbers belong to another rate, and only the solution behind them is of use.
+    if not (old.source and methods.of(wanted.point).keeps_solution):
+        return wanted, True
+    return replace(row, result=Result(status=RUNNING, solver=old.result.solver)), True
+
+
+def _best_of(others: Sequence[Entry], wanted: Entry, is_first_rate: bool) -> Entry | None:
+    """Choose among the stored work for the same point, which another scan or another rate may have done."""
+    alike = [other for other in others if not conflict(other, wanted.settings, is_same_scan=False)]
+    same_rate = [other for other in alike if other.scattering_rate == wanted.scattering_rate]
+    return next(iter(same_rate or (alike if is_first_rate else ())), None)
+
+
+def _superseded(others: Iterable[Entry], job: Job, rows: Sequence[Entry], stored: Iterable[Entry]) -> set[Key]:
+    """Return those of the `others` that would stand twice, since a scan was renamed or has come to list its rates.
+
+    A scan counts as renamed if one of the job's scans holds most of its rows. Two inputs may share an output.
+    """
+    rows_at = defaultdict(list)
+    for row in rows:
+        rows_at[row.place].append(row)
+    twins = {
+        (old.key, row.scan)
+        for old in others
+        for row in rows_at[old.place]
+        if row.source == old.source or (row.finished and not conflict(old, row.settings, is_same_scan=False))
+        if row.result.status == old.result.status and not _wants_more(old, row.settings)
+    }
+    sizes, shared = Counter(entry.scan for entry in stored), Counter((old[0], new) for old, new in twins)
+    named = {scan.name for scan in job.scans}
+    return {
+        (old, point)
+        for (old, point), new in twins
+        if old == new or (old not in named and 2 * shared[old, new] > sizes[old])
+    }
 
 
 def reconcile(job: Job, run: Run, place: str) -> list[Entry]:
-    """Make `run` hold the job's points followed by any other stored ones, and return those left to compute."""
+    """Make `run` hold the job's points followed by any other stored ones, and return those left to compute.
+
+    Where the scattering rate is scanned, the later rates go on from the solution at the first.
+    """
     stored = {entry.key: entry for entry in run.entries if entry.result.status != PENDING}
     _refuse_conflicts(job, run.unit, stored.values(), place)
-    by_place: dict[str, list[Entry]] = defaultdict(list)
+    others, by_place = dict(stored), defaultdict(list)
     for entry in stored.values():
         by_place[entry.place].append(entry)
 
-    rows, todo = [], []
+    rows, settled, left = [], [], []
+    first_rates: dict[Key, Entry | None] = {}  # None where that row is left to compute
     for entry in job.entries():
-        # Another scan may have computed the same point.
-        alike = (other for other in by_place[entry.place] if not conflict(other, entry.settings, is_same_scan=False))
-        old = stored.pop(entry.key, None) or next(alike, None)
+        point = (entry.scan, entry.place)
+        old = others.pop(entry.key, None) or _best_of(by_place[entry.place], entry, point not in first_rates)
+        if not old and point in first_rates and methods.of(entry.point).keeps_solution:
+            old = first_rates[point]
+            entry.follows = old is None
         row, again = _reused(old, entry, run.notes) if old else (entry, True)
+        first_rates.setdefault(point, None if again else row)
         rows.append(row)
         if again:
-            todo.append(replace(row, settings=entry.settings) if old else entry)
-    if stored:
-        run.notes.append(f"{len(stored)} stored points that the input no longer names are kept")
-    run.entries = rows + list(stored.values())
+            left.append(replace(row, settings=entry.settings) if old else entry)
+        if old and not _wants_more(row, entry.settings):
+            settled.append(row)
+    for key in _superseded(others.values(), job, settled, stored.values()):
+        del others[key]
+    if others and not job.is_one_step:
+        run.notes.append(f"{len(others)} stored points that the input no longer names are kept")
+    run.entries = rows + list(others.values())
     run.title, run.input_text, run.unit = job.title, job.text, job.unit
-    return todo
+    return left

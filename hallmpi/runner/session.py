@@ -69,9 +69,9 @@ class Session:
         costs = [task.cost for task in tasks]
         sizes = team_sizes(costs, self.world.size)
         # With nothing to compute, the final write does all that is needed.
-        if inventory.todo and inventory.is_outdated:
+        if inventory.left and inventory.is_outdated:
             output.save()
-        elif inventory.todo:
+        elif inventory.left:
             output.clear_journals()
 
         route = "parallel HDF5 (mpio)" if output.mpio else "serial HDF5, gathered on rank 0"
@@ -92,18 +92,18 @@ class Session:
         rows = {entry.key: row for row, entry in enumerate(inventory.run.entries)}
         return [
             replace(entry, source=entry.source and Origin(self.output.path, rows[entry.key]))
-            for entry in inventory.todo
+            for entry in inventory.left
         ]
 
     def _announce(self, inventory: Inventory, details: str) -> None:
-        for note in (*self.job.notes, *inventory.run.notes, *driver.notes(entry.point for entry in inventory.todo)):
+        for note in (*self.job.notes, *inventory.run.notes, *driver.notes(entry.point for entry in inventory.left)):
             self.progress.say(f"note: {note}")
-        for warning in driver.warnings(entry.point for entry in inventory.todo):
+        for warning in driver.warnings(entry.point for entry in inventory.left):
             self.progress.say(f"warning: {warning}")
         total = sum(scan.size for scan in self.job.scans)
-        resumed = sum(entry.source is not None for entry in inventory.todo)
+        resumed = sum(entry.source is not None for entry in inventory.left)
         remark = f", {resumed} resumed from a checkpoint" if resumed else ""
-        self.progress.say(f"{len(inventory.todo)} of {total} points to compute{remark}; {details}")
+        self.progress.say(f"{len(inventory.left)} of {total} points to compute{remark}; {details}")
 
     def _work(self, orders: Orders) -> str:
         """Compute, and read the checkpoints back. Return the reason if some point is unfinished."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,6 +17,7 @@ from ..storage.reader import read_state
 from .board import Board, WorkDone
 from .journal import Journal
 from .plan import Task
+from .progress import error_remark
 
 MOST_INHERITED = 0.99  # of a point; the rest must be something, since this job's progress is measured by it
 LONG_POINT_SECONDS = 1.0  # after which the progress shows the error of the point
@@ -37,8 +37,10 @@ class _Watch:
         self._start, self._remark = time.monotonic(), ""
         self._inherited = 0.0  # the fraction that earlier jobs did
 
-    def read_state(self) -> None:
-        if methods.of(self.entry.point).resumes:
+    def read_state(self, first: Result) -> None:
+        if self.entry.follows:
+            self.state = {name: values.copy() for name, values in first.state.items()}
+        elif methods.of(self.entry.point).resumes:
             self.state = read_state(self.entry)
 
     def checkpoint(self, snapshot: Callable[[], Result], done: float) -> None:
@@ -65,8 +67,8 @@ class _Watch:
         self.board.post(work, self._remark if is_long else "")
 
     def report_error(self, error: float, target: float) -> None:
-        aim = f", target {target:.1e}" if math.isfinite(target) else ""
-        self._remark = f"error {error:.1e}{aim} at {self.entry.name}" if math.isfinite(error) else ""
+        remark = error_remark(error, target)
+        self._remark = remark and f"{remark} at {self.entry.name_in(self.journal.header.unit)}"
 
     def _revised(self, result: Result) -> Entry:
         self.entry = replace(self.entry, result=result, revision=self.entry.revision + 1, source=None)
@@ -94,17 +96,19 @@ class Worker:
 
         index: int | None = next(rest)
         while index is not None:
-            entries, cost = tasks[index]
-            for entry in entries:
-                self._compute(entry, cost.seconds() / len(entries))
+            (entry, *others), cost = tasks[index]
+            seconds = cost.seconds() / (1 + len(others))
+            first = self._compute(entry, seconds, Result())
+            for entry in others:
+                self._compute(entry, seconds, first)
             index = self.team.lead(claim_next)
 
-    def _compute(self, entry: Entry, seconds: float) -> None:
+    def _compute(self, entry: Entry, seconds: float, first: Result) -> Result:
+        """`first` is the result that opened the task, from which the entry may go on."""
         watch = _Watch(entry, seconds, self._done, self.board, self.journal)
-        self.team.lead(lambda: self._begin(watch))
-        context = Context(
-            self.team, watch.state, watch.checkpoint, watch.report_progress, watch.report_error, entry.result.solver
-        )
+        self.team.lead(lambda: self._begin(watch, first))
+        solver = (first if entry.follows else entry.result).solver
+        context = Context(self.team, watch.state, watch.checkpoint, watch.report_progress, watch.report_error, solver)
         result = driver.solve(entry.point, context)
         if entry.settings.density_of_states:
             result = driver.with_density_of_states(entry.point, result, self.team)
@@ -112,11 +116,12 @@ class Worker:
         self._done = self._done.plus(WorkDone(seconds, points=1))
         if self.team.leads:
             self.board.post(self._done)
+        return result
 
-    def _begin(self, watch: _Watch) -> None:
+    def _begin(self, watch: _Watch, first: Result) -> None:
         if self._interrupted():
             raise Stopped
-        watch.read_state()
+        watch.read_state(first)
 
     def finish(self) -> None:
         if self.team.leads:

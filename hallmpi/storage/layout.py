@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.columns import COORDINATES, HUNDS_J, LABELS, LABORATORY_NUMBERS, NUMBERS, T_KELVIN, WORDS
+from ..model.columns import COORDINATES, HUNDS_J, LABELS, LABORATORY_NUMBERS, NUMBERS, SCATTERING_RATE, T_KELVIN, WORDS
 from ..model.entry import Entry, Settings
 from ..model.options import TransportOptions
 from ..model.status import PENDING
@@ -19,6 +19,7 @@ from . import settings_json
 FORMAT, FORMAT_VERSION = "hallmpi", 3
 PUBLISHED = "hdf5_driver"  # the attribute that only a finished output has
 GIVEN_MU = "given_mu"  # the column that has mu where the input gives it in place of n
+SCANNED_RATE = "scanned_rate"  # the column that has the scattering rate where the input gives several
 STATE_TYPES = {"floats": np.float64, "integers": np.int64, "spins": np.int8}
 
 
@@ -43,6 +44,11 @@ def kelvin_per_unit(unit: str) -> float:
     return ELECTRON_VOLTS[unit] / BOLTZMANN
 
 
+def in_kelvin(T: float, unit: str) -> float:
+    """It is rounded, so that "300 K" comes back as 300."""
+    return float(f"{T * kelvin_per_unit(unit):.13g}")
+
+
 def group_name(section: str, row: int) -> str:
     return f"{section}/{row:06d}"
 
@@ -62,14 +68,14 @@ def numeric_columns(run: Run) -> dict[str, np.ndarray]:
     for column in NUMBERS:
         columns[column.name] = np.array([getattr(entry.result, column.name) for entry in entries], float)
     if run.unit:
-        # Rounded, so that "300 K" comes back as 300.
-        kelvin = columns["T"] * kelvin_per_unit(run.unit)
-        columns[T_KELVIN.name] = np.array([float(f"{T:.13g}") for T in kelvin])
+        columns[T_KELVIN.name] = np.array([in_kelvin(entry.T, run.unit) for entry in entries], float)
     for column in LABORATORY_NUMBERS:
-        scales = np.array([getattr(entry.settings, column.scale) for entry in entries])
+        scales = np.array([entry.settings.laboratory_scale(column, run.unit) for entry in entries])
         if np.isfinite(scales).any():
             columns[column.name] = scales * columns[column.source]
-    return columns | {HUNDS_J.name: np.array([entry.J for entry in entries], float)}
+    for column in (HUNDS_J, SCATTERING_RATE):
+        columns[column.name] = np.array([getattr(entry, column.name) for entry in entries], float)
+    return columns
 
 
 def cell_symbol(entries: Sequence[Entry]) -> str:

@@ -114,6 +114,7 @@ def read_file(path: Path) -> Run:
             file["results/revision"][()].tolist(),
             _read_column(file["results"], Column(layout.GIVEN_MU, is_late=True)),
             _hunds_J(file["results"]),
+            _read_column(file["results"], Column(layout.SCANNED_RATE, is_late=True)),
             strict=True,
         )
         entries = [
@@ -125,8 +126,9 @@ def read_file(path: Path) -> Run:
                 source=Origin(path, row),
                 mu=None if math.isnan(mu) else mu,
                 J=J,
+                scanned_rate=None if math.isnan(rate) else rate,
             )
-            for row, (point, result, index, revision, mu, J) in enumerate(rows)
+            for row, (point, result, index, revision, mu, J, rate) in enumerate(rows)
         ]
         if "solver" not in file["results"]:
             _name_solvers(entries)
@@ -187,6 +189,10 @@ def read_run(path: Path, known: tuple[Path, ...] = (), thorough: bool = False) -
     return run
 
 
+def _has_rate(table: h5py.Group, row: int, rate: float) -> bool:
+    return layout.SCANNED_RATE in table and table[layout.SCANNED_RATE][row] == rate
+
+
 def _is_in_place(entry: Entry) -> bool:
     if not (entry.source and files.status(entry.source.path)):
         return False
@@ -197,6 +203,7 @@ def _is_in_place(entry: Entry) -> bool:
             and all(text_of(table[column.name][row]) == getattr(entry, column.name) for column in LABELS)
             and all(table[column.name][row] == getattr(entry, column.name) for column in COORDINATES)
             and (table[HUNDS_J.name][row] if HUNDS_J.name in table else 0) == entry.J
+            and (entry.scanned_rate is None or _has_rate(table, row, entry.scanned_rate))
         )
 
 

@@ -84,6 +84,8 @@ def _write_table(file: h5py.File, run: Run, deferred: bool) -> None:
     table = file.create_group("results")
     if any(entry.mu is not None for entry in run.entries):
         table[layout.GIVEN_MU] = np.array([entry.mu for entry in run.entries], float)
+    if any(entry.scanned_rate is not None for entry in run.entries):
+        table[layout.SCANNED_RATE] = np.array([entry.scanned_rate for entry in run.entries], float)
     table["settings"] = np.array([numbers[text] for text in texts], np.int32)
     table["revision"] = np.array([entry.revision for entry in run.entries], np.int64)
     for name, words in layout.text_columns(run.entries).items():

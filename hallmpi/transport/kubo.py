@@ -26,6 +26,7 @@ from .self_energy import SelfEnergy
 
 PAIR_REACH = 64  # times that of the spectrum; the summand of a pair of G falls as 1 / omega^4
 DC_TOLERANCE, SUMS_TOLERANCE = 1e-5, 1e-6  # of the bounds of `panels`, which lie far above the true errors
+SOMMERFELD = np.array([1, 0, np.pi**2 / 3])  # the integrals of -f' times 1, omega / T and its square
 TINY = 1e-300  # keeps a division finite where an insulator conducts nothing
 
 
@@ -39,17 +40,20 @@ def bubbles(gap: np.ndarray, first: Averages, second: Averages) -> np.ndarray:
 
 
 class ZeroFrequency(NamedTuple):
-    """The dc conductivity, the same weighted by omega / T, and `hall_dc`, along the band's own axes."""
+    """K = pi <v v A^2> and N = pi^2 <M A^3> / 3 along the band's own axes, integrated with -f'.
 
-    conductivity: np.ndarray
-    heat: np.ndarray
-    hall: float
+    The three rows have the further weights 1, omega / T and its square.
+    """
 
-    @classmethod
-    def of(cls, integrals: np.ndarray) -> ZeroFrequency:
-        """From pi <v v A^2>, the same times omega / T, and pi^2 <M A^3> / 3, each integrated with -f'."""
-        current, heat, (transverse,) = np.split(integrals, [3, 6])
-        return cls(2 * current, 2 * heat, -transverse / (2 * tensors.determinant(current)))
+    moments: np.ndarray
+
+    @property
+    def conductivity(self) -> np.ndarray:
+        return 2 * self.moments[0, VELOCITIES]
+
+    @property
+    def hall(self) -> np.ndarray:
+        return tensors.hall_of(self.moments[0])
 
 
 class Kubo:
@@ -80,21 +84,24 @@ class Kubo:
         """Return the dc values, and the same with each integral in turn off by its error."""
         T = self.T
         if not T:
-            (moments,) = self._spectral_moments(np.zeros(1))
-            return ZeroFrequency.of(np.insert(moments, CURVATURE, np.zeros(3))), []
+            return ZeroFrequency(np.outer(SOMMERFELD, self._spectral_moments(np.zeros(1)))), []
 
         def integrand(omega: np.ndarray) -> np.ndarray:
-            moments = self._spectral_moments(omega) * (fermi(omega, T) * fermi(-omega, T) / T)[:, None]
-            current = moments[:, VELOCITIES]
-            return np.column_stack([current, current * (omega / T)[:, None], moments[:, CURVATURE]])
+            terms = self._spectral_moments(omega) * (fermi(omega, T) * fermi(-omega, T) / T)[:, None]
+            x = (omega / T)[:, None]
+            return np.hstack([terms, x * terms, x**2 * terms])
 
         def allowed(totals: np.ndarray) -> np.ndarray:
-            size = tensors.size(totals[VELOCITIES])
-            transverse = max(abs(totals[-1]), abs(tensors.determinant(totals[VELOCITIES])))
-            return DC_TOLERANCE * np.array([*size, *size, transverse]) + TINY
+            plain, _, squared = np.split(totals, len(SOMMERFELD))
+            transverse = max(abs(plain[CURVATURE]), abs(tensors.determinant(plain[VELOCITIES])))
+            sizes = np.append(tensors.size(plain[VELOCITIES]), transverse)
+            # In a semiconductor all carriers lie many T from mu.
+            mean_square = max(squared[0] / (plain[0] + TINY), SOMMERFELD[-1])
+            return DC_TOLERANCE * np.outer([1, np.sqrt(mean_square), mean_square], sizes).ravel() + TINY
 
         value, error = integrate(integrand, self._knots[np.abs(self._knots) <= self._window], allowed)
-        return ZeroFrequency.of(value), [ZeroFrequency.of(value + shift) for shift in np.diag(error)]
+        best, *inexact = (ZeroFrequency(each.reshape(len(SOMMERFELD), -1)) for each in (value, *value + np.diag(error)))
+        return best, inexact
 
     def kernels(self, omega: float, tolerance: float) -> Integral:
         """Return P_xx, P_yy, P_xy and X at a frequency above zero.

@@ -93,7 +93,7 @@ class OpticalResponse:
     def at_zero(self, team: Team) -> Spectrum:
         def response(kubo: Kubo) -> np.ndarray:
             dc, _ = kubo.at_zero()
-            return np.array(Response.of(np.array(dc.hall), dc.conductivity, self.axes))
+            return np.array(Response.of(dc.hall, dc.conductivity, self.axes))
 
         kubos = [self.own, *(kubo for kubo, _ in self.others)]
         responses = dict(zip(kubos, team.sum(lambda kubo: [response(kubo)], kubos), strict=True))

@@ -18,6 +18,7 @@ from ...transport import assembly
 from ..cost import Cost
 from ..local import Free
 from ..method import FOREIGN, LocalMethod, Method, too_cold
+from ..quasiparticles import from_matsubara_arrays
 from ..several_bands import FreeBands
 from . import history, orbital_arrays, propagators
 from .added_transport import go_on, without_transport
@@ -102,6 +103,7 @@ class AnyDmft(Method):
 
     name = "dmft"
     resumes = True
+    keeps_solution = True
     has_transport = True
     free: Method
     without_real_axis: str  # the warning about a solver that lacks one
@@ -143,7 +145,7 @@ class AnyDmft(Method):
     def solve(self, point: Point, context: Context) -> Result:
         if not point.U:
             return replace(self.free.solve(point, context), iterations=0, sweeps=0)
-        return _answer(point, context)
+        return from_matsubara_arrays(_answer(point, context))
 
 
 class OrbitalDmft(AnyDmft):

@@ -16,7 +16,7 @@ from .sigma_estimate import ROUNDING, SigmaEstimate, complex_error, reported_fre
 
 BY_ORBITAL = {"occupations": NUMBER, "sigma": ENERGY, "spectrum/sigma": ENERGY}
 ARRAYS: dict[str, Unit] = {
-    **dict.fromkeys(("occupations", "impurity", "shell_basis/vectors", "shell_basis/off_diagonal"), NUMBER),
+    **dict.fromkeys(("occupations", "Z", "impurity", "shell_basis/vectors", "shell_basis/off_diagonal"), NUMBER),
     **{f"shell_basis/{name}": unit for name, unit in BY_ORBITAL.items()},
     "double_counting": ENERGY,
 }

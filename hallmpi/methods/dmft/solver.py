@@ -106,4 +106,4 @@ class DmftOptions(Accuracy):
 
     def for_transport(self) -> Self:
         """Return these options for a run that is wanted for its transport alone, and so has no target for `hall`."""
-        return replace(self, target_error=None, **self.implied(wants_transport=True))
+        return replace(self, target_error=None, solver_is_named=False, **self.implied(wants_transport=True))

@@ -61,6 +61,7 @@ class Dqmc(Method):
 
     name = "dqmc"
     resumes = True
+    keeps_solution = True
     options = (DqmcOptions,)
     defining_keys = (
         *("numerics.mesh", "numerics.frequencies"),

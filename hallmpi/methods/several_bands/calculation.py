@@ -87,6 +87,9 @@ class Calculation:
         decay = np.fmin(targets.excess(last, allowed) / max(targets.excess(before, allowed), TINY), 1)
         # Where the changes fall slowly, as near a crossing of bands, those that are still to come add up to more.
         errors = {name: np.maximum((1 + decay) * last[name], min(decay, SLOWEST_DECAY) * before[name]) for name in last}
+        if "resistivity_zz" in errors and steps[-1].mesh.shape[-1] == steps[-2].mesh.shape[-1]:
+            # With the same few points across the layers, the last change does not show their error.
+            errors["resistivity_zz"] = np.maximum(errors["resistivity_zz"], before["resistivity_zz"])
         return errors, targets.excess(errors, allowed)
 
     def _is_done(self, excesses: list[float], size: int) -> bool:

@@ -35,12 +35,12 @@ def _group(model: TightBinding, samples: bytes, tolerance: float) -> PointGroup:
     return point_group(model, list(np.frombuffer(samples, complex).reshape(-1, *model.matrices.shape[1:])), tolerance)
 
 
-def zone_for(model: TightBinding, samples: np.ndarray, target: float, team: Team) -> Zone:
+def zone_for(model: TightBinding, samples: np.ndarray, target: float, team: Team, along_field: bool = False) -> Zone:
     """Return the zone with the symmetries that leave the matrices `samples` alone, as nearly as the target needs."""
     key, tolerance = samples.astype(complex).tobytes(), min(targets.SYMMETRY_SHARE * target, LOOSEST_SYMMETRY)
     group = team.lead(lambda: _group(model, key, tolerance))
     operations = np.array([each.matrix for each in group.operations]).tobytes()
-    return team.remember((model, operations, key), lambda: Zone(model, group))
+    return team.remember((model, operations, key, along_field), lambda: Zone(model, group, along_field))
 
 
 def guess_of_mu(point: Point, sigma: OrbitalSigma) -> float:
@@ -64,7 +64,8 @@ class MeshSolver:
         self.point, self.needs_real_axis, model, sigma = point, needs_real_axis, point.model, candidates.own
         self.has_transport = point.transport.enabled
         self.strictness = 1.0  # a factor on the accuracy of the density
-        self.zone = zone_for(model, sigma.samples(point.T, self.has_transport), targets.target_of(point), context.team)
+        samples = sigma.samples(point.T, self.has_transport)
+        self.zone = zone_for(model, samples, targets.target_of(point), context.team, self.has_transport)
         self.passes = Passes(context, repr((model.checksum, point.T, point.transport)) + candidates.checksum)
 
     @property

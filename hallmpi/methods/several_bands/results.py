@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from ...bands.observables import AT_ZERO, PROBE
+from ...bands.self_energy import OrbitalSigma
 from ...model.point import Point
-from ...model.result import Arrays, Result
+from ...model.result import UNKNOWN, Arrays, Result
 from ...model.status import TargetMissed, against_target
 from ...model.units import ENERGY, NUMBER, Unit
 from ...transport import assembly
 from ...transport.direct_current import ROUNDING
 from ...transport.spectra import Spectrum
 from ...transport.tabulated import tables_of
-from ...transport.tensors import DirectCurrent, Response
+from ...transport.tensors import MAIN, WITH_RATE, DirectCurrent, Response
+from .. import quasiparticles
 from . import targets
 from .calculation import Outcome
 from .variants import Candidates, Layout
 
-ARRAYS: dict[str, Unit] = assembly.ARRAYS | {"occupations": NUMBER, "omega": ENERGY, "sigma": ENERGY}
+ARRAYS: dict[str, Unit] = assembly.ARRAYS | {"occupations": NUMBER, "Z": NUMBER, "omega": ENERGY, "sigma": ENERGY}
 DISAGREE = "the continuations of Sigma disagree, so dc is left empty"
 DISAGREE_ON_RATE = "the continuations of Sigma disagree on the resistivity, so it is left empty"
 
@@ -58,6 +60,16 @@ def _sigma_arrays(point: Point, candidates: Candidates) -> Arrays:
     return arrays
 
 
+def _with_quasiparticle_weight(result: Result, point: Point, candidates: Candidates) -> Result:
+    def slope(sigma: OrbitalSigma) -> np.ndarray:
+        if not point.transport.is_matsubara:
+            return quasiparticles.thermal_slope(sigma.on_real_axis, point.T)[_diagonal(point)]
+        first = np.pi * point.T
+        return 1 - sigma.zeta_for_density(np.array([first]))[0].diagonal().imag[_diagonal(point)] / first
+
+    return quasiparticles.with_weight(result, *quasiparticles.spread(slope, candidates.own, candidates.variants))
+
+
 def _probe_arrays(point: Point, values: Arrays, errors: Arrays, dc: Result) -> Arrays:
     """A probe at zero frequency has the dc values."""
     omega = np.array(point.transport.omega)
@@ -71,19 +83,23 @@ def _probe_arrays(point: Point, values: Arrays, errors: Arrays, dc: Result) -> A
     return {PROBE + "omega": omega} | Spectrum(spectrum.values, spectrum.errors.real).arrays(PROBE.rstrip("/"))
 
 
+def dc_of(arrays: Arrays) -> DirectCurrent:
+    return DirectCurrent.of(float(arrays.get(name, np.nan)) for name in DirectCurrent.names())
+
+
 def _unknown(point: Point, outcome: Outcome, errors: Arrays) -> tuple[set[str], str]:
     """Return the dc columns whose values would be false, and the status that says why."""
     every, resistivity = set(DirectCurrent.names()), outcome.values.get("resistivity", np.nan)
     if outcome.is_unscattered:
         return every, assembly.UNSCATTERED
     sizes = targets.scales(point, outcome.values)
-    unknown = {name for name in ("hall_dc", "resistivity") if not errors[name] < assembly.UNKNOWN * sizes[name]}
+    unknown = {name for name in ("hall_dc", "resistivity") if not errors[name] < UNKNOWN * sizes[name]}
     if not unknown and resistivity > 0:
         return set(), ""
     spread = outcome.errors.get("continuation")
-    if spread and resistivity > 0 and all(spread[name] > assembly.UNKNOWN * errors[name] for name in unknown):
+    if spread and resistivity > 0 and all(spread[name] > UNKNOWN * errors[name] for name in unknown):
         # A rate that is common to all orbitals drops out of the Hall coefficient and the thermopower.
-        return (every, DISAGREE) if "hall_dc" in unknown else (unknown, DISAGREE_ON_RATE)
+        return (every, DISAGREE) if "hall_dc" in unknown else (set(WITH_RATE), DISAGREE_ON_RATE)
     return every, assembly.UNRESOLVED if 0 < resistivity < assembly.METALLIC else assembly.INSULATING
 
 
@@ -91,29 +107,21 @@ def _with_dc(result: Result, point: Point, candidates: Candidates, outcome: Outc
     if candidates.is_clean and "resistivity" in errors:  # it is only that of the faint rate
         errors = errors | {"resistivity": outcome.errors["zone"]["resistivity"]}
     unknown, reason = _unknown(point, outcome, errors)
-    names = [
-        name
-        for name in DirectCurrent.names()
-        if name not in unknown and (name != "resistivity" or not candidates.is_clean)
-    ]
+    left_out = unknown | set(WITH_RATE if candidates.is_clean else ())
     if reason in (DISAGREE, DISAGREE_ON_RATE):
         result = replace(result, status=reason)
-    if not names:
+    if "hall_dc" in left_out:
         return assembly.with_status(result, reason)
-    columns = {name: float(outcome.values[name]) for name in names} | {
-        f"{name}_error": float(errors[name]) for name in names
-    }
+    columns = dc_of(outcome.values).columns(dc_of(errors), left_out)
     budget = {
-        f"transport/error_budget/{cause}": np.array(
-            [part[name] if name in names else np.nan for name in DirectCurrent.names()]
-        )
+        f"transport/error_budget/{cause}": np.array([np.nan if name in left_out else part[name] for name in MAIN])
         for cause, part in outcome.errors.items()
     }
     allowed = targets.allowances(point, outcome.values)
     excess = targets.excess(errors, {name: allowed[name] for name in allowed.keys() - {"hall", "seebeck"}})
     # A target that is tighter than the meshes aim at is missed by as much more.
     excess *= targets.target_of(point) / point.transport.target_error
-    result = replace(result, arrays=result.arrays | budget, **columns)  # type: ignore[arg-type]
+    result = replace(result, arrays=result.arrays | budget, **columns)
     return assembly.with_status(result, against_target(excess, 1, TargetMissed.TRANSPORT))
 
 
@@ -136,6 +144,7 @@ def result_of(point: Point, candidates: Candidates, outcome: Outcome) -> Result:
     result = Result(
         arrays=arrays | _sigma_arrays(point, candidates), mesh=outcome.mesh, warning=outcome.warning, **columns
     )
+    result = _with_quasiparticle_weight(result, point, candidates)
     allowed = targets.allowances(point, values)["hall"]
     if (np.isinf(outcome.mesh_excess) and not point.transport.enabled) or not outcome.errors["zone"]["hall"] <= allowed:
         result = replace(result, status=TargetMissed.MESH)

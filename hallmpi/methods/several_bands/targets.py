@@ -8,6 +8,7 @@ from ...bands.observables import AT_ZERO, PROBE
 from ...model.point import Point
 from ...model.result import DEFAULT_TARGET, Arrays, error_scale
 from ...transport.direct_current import RESISTIVITY_TARGETS
+from ...transport.tensors import POSITIVE
 
 TIGHTEST = 1e-7  # that the meshes aim at; the rules in frequency end near it
 # The shares of the target: for the mesh, the rules in frequency, the density, and a symmetry that is not exact.
@@ -26,8 +27,10 @@ def scales(point: Point, values: Arrays) -> Arrays:
     sizes = {name: np.maximum(np.abs(value), 1.0) for name, value in values.items()}
     for name in values.keys() & {"hall", "hall_dc", PROBE + "hall", AT_ZERO + "hall"}:
         sizes[name] = np.vectorize(error_scale)(values[name], orbitals)
-    for name in values.keys() & {"resistivity", PROBE + "conductivity", AT_ZERO + "conductivity"}:
+    for name in values.keys() & {*POSITIVE, PROBE + "conductivity", AT_ZERO + "conductivity"}:
         sizes[name] = np.abs(values[name])
+    if "nernst" in values:
+        sizes["nernst"] = np.maximum(np.abs(values["nernst"]), sizes["hall_dc"] / sizes["resistivity"])
     for group in (group for group in (PROBE, AT_ZERO) if group + "hall" in values):
         sizes[group + "hall_conductivity"] = sizes[group + "hall"] * sizes[group + "conductivity"] ** 2
         sizes[group + "hall_angle"] = sizes[group + "hall"] * sizes[group + "conductivity"]

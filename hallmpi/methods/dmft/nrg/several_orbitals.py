@@ -23,7 +23,7 @@ from ....impurity.nrg.real_axis import STEP
 from ....machine.mpi import Team
 from ....model.observables import Estimate, Observables
 from ....model.point import Context, Point
-from ....model.result import Arrays, Result
+from ....model.result import Result
 from ....transport.assembly import UNSCATTERED
 from ....transport.tensors import DirectCurrent
 from ...several_bands import results
@@ -208,11 +208,8 @@ class OrbitalsOnRealAxis(RealAxisEquations):
         values, errors = Calculation(
             point, Context(team), self.candidates(sigma, variants, self.mu), was_dear=True
         ).rough()
-
-        def dc_of(arrays: Arrays) -> DirectCurrent:
-            return DirectCurrent.of(float(arrays.get(name, np.nan)) for name in DirectCurrent.names())
-
-        return Estimate(dc_of(values), [(cause, dc_of(own)) for cause, own in errors.items() if cause != "integration"])
+        parts = [(cause, results.dc_of(own)) for cause, own in errors.items() if cause != "integration"]
+        return Estimate(results.dc_of(values), parts)
 
     def with_transport(self, result: Result, sigma: SpectralSigma, variants: Variants, context: Context) -> Result:
         candidates = self.candidates(sigma, variants, result.mu)
