@@ -29,6 +29,7 @@ BANDS = {
     "square": Band.square(1, -0.3),
 }
 FREQUENCIES = 5  # of Sigma, which are on the grid too; beyond these the noise of a real run hides any bias
+THERMAL = ("lorenz", "thermal_conductivity", "nernst")
 LARGEST_PULL = 3.5  # true error bars pass it once in 2000 numbers
 CONVERGED_STEP, MOST_ITERATIONS = 1e-7, 30  # far below any error that is measured here
 
@@ -76,6 +77,15 @@ def label(point: Point, *details: str) -> str:
 def factor_for(deviation: np.ndarray, term: np.ndarray, rest: np.ndarray | float = 0.0) -> np.ndarray:
     """Return the factor with which the term covers the deviation, in quadrature with the `rest` of the error."""
     return np.sqrt(np.maximum(deviation**2 - rest**2, 0)) / term
+
+
+def of_column(name: str, case: str, column: str, result: object, truth: object, factor: float = 1) -> list[Sample]:
+    """Compare a whole error bar with the deviation from `factor` times the truth. An empty cell claims nothing."""
+    deviation, error = getattr(result, column) - factor * getattr(truth, column), getattr(result, f"{column}_error")
+    rest = factor * getattr(truth, f"{column}_error")
+    if not np.isfinite(deviation):
+        return []
+    return [Sample(name, case, factor_for(deviation, error, rest), deviation / np.hypot(error, rest))]
 
 
 def of_observables(

@@ -11,8 +11,9 @@ import hallmpi
 from hallmpi.errors import NumericalError
 from hallmpi.model.point import Point
 from hallmpi.transport.tabulated import TabulatedSigma
+from hallmpi.transport.tensors import MAIN
 
-from .cases import BANDS, Region, Sample, factor_for, label
+from .cases import BANDS, THERMAL, Region, Sample, label, of_column
 
 REGION, POINTS = Region(U=(2, 24), n=(0.3, 0.6, 0.8, 0.9, 1.1, 1.25, 1.54, 1.8), T=(0.015, 1.5)), 32
 LATTICES = {"triangular": {"t": -1}, "square": {"geometry": "square", "t": 1, "t2": -0.3}}
@@ -20,11 +21,10 @@ NOISES = (1e-4, 1e-3, 1e-2)  # of the largest |Im Sigma|, at the first frequency
 HIGHEST_FREQUENCY, FEWEST_FREQUENCIES = 60, 40
 GROWTH = 3  # the frequency beyond which the noise grows as omega^2, as that of G^-1 does
 ABOVE_AXIS = 1e-14
-DC = ("hall_dc", "resistivity", "seebeck")
 
 
 def spectrum(lattice: dict, U: float, n: float, T: float) -> TabulatedSigma:
-    result = hallmpi.solve("dmft", U=U, n=n, T=T, lattice=lattice, transport={})
+    result = hallmpi.solve("dmft", U=U, n=n, T=T, lattice=lattice, transport={"spectra": False})
     if not np.isfinite(result.hall_dc):
         raise NumericalError(f"no dc at ({U}, {n}, {T}): {result.status}")
     return TabulatedSigma(result.arrays["spectrum/omega"], result.arrays["spectrum/sigma"])
@@ -46,7 +46,7 @@ def on_real_axis(table: TabulatedSigma, **point: object) -> hallmpi.PointResult:
 def external(omega: np.ndarray, sigma: np.ndarray, **point: object) -> hallmpi.PointResult:
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := Path(folder, "sigma.dat"), np.column_stack([omega, sigma.real, sigma.imag]))
-        return hallmpi.solve("external", transport={"self_energy": path}, **point)
+        return hallmpi.solve("external", transport={"self_energy": path, "spectra": False}, **point)
 
 
 def noisy_data(table: TabulatedSigma, T: float, noise: float, grows: bool, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -64,13 +64,5 @@ def measure(point: Point) -> Iterator[Sample]:
         for grows in (False, True):
             case = label(point, f"noise {noise:g}", "growing" if grows else "even")
             result = external(*noisy_data(table, point.T, noise, grows, zlib.crc32(case.encode())), **keys)
-            for name in ("hall", *DC):
-                deviation, error = getattr(result, name) - getattr(truth, name), getattr(result, f"{name}_error")
-                if np.isfinite(deviation):  # an empty cell claims nothing
-                    rest = getattr(truth, f"{name}_error")
-                    yield Sample(
-                        f"Continuation: `{name}`",
-                        case,
-                        factor_for(deviation, error, rest),
-                        deviation / np.hypot(error, rest),
-                    )
+            for name in ("hall", *MAIN, *THERMAL):
+                yield from of_column(f"Continuation: `{name}`", case, name, result, truth)

@@ -8,12 +8,12 @@ import hallmpi
 from hallmpi.errors import NumericalError
 from hallmpi.model.point import Point
 
-from .cases import Region, Sample, factor_for, label
+from .cases import THERMAL, Region, Sample, label, of_column
 
 REGION, POINTS = Region(U=(1, 30), n=(0.3, 0.7, 0.85, 1.15, 1.3, 1.54), T=(0.005, 1)), 12
 FINER = {"multiplets": 400}
 # Over those of the band itself.
-FOLDED_VALUES = {"hall_dc": 1 / 2, "resistivity": 1, "seebeck": 1}
+FOLDED_VALUES = {"hall_dc": 1 / 2, "resistivity": 1, "seebeck": 1, "lorenz": 1, "thermal_conductivity": 1, "nernst": 1 / 2}
 
 
 def lattices(point: Point) -> tuple[dict, dict]:
@@ -35,7 +35,5 @@ def measure(point: Point) -> Iterator[Sample]:
     if not np.isfinite(truth.hall_dc + result.hall_dc):
         raise NumericalError(f"{label(point)}: {truth.status}, and {result.status}")
     for name, factor in FOLDED_VALUES.items():
-        deviation = getattr(result, name) - factor * getattr(truth, name)
-        error, rest = getattr(result, f"{name}_error"), factor * getattr(truth, f"{name}_error")
-        pull = deviation / np.hypot(error, rest)
-        yield Sample("Several sites, `nrg`: dc", label(point, name), factor_for(deviation, error, rest), pull)
+        term = "Several sites, `nrg`: " + ("thermal" if name in THERMAL else "dc")
+        yield from of_column(term, label(point, name), name, result, truth, factor)

@@ -12,12 +12,18 @@ import numpy as np
 import hallmpi
 from hallmpi.errors import NumericalError
 from hallmpi.model.point import Point
+from hallmpi.transport.tensors import MAIN
 
-from .cases import Region, Sample, factor_for
+from .cases import THERMAL, Region, Sample, of_column
 
 REGION, POINTS = Region(U=(0.01, 1), n=(0.03, 0.3, 0.6, 0.85, 1, 1.2, 1.6, 1.95), T=(0.02, 1)), 120
 TARGETS, TIGHT = (0.02, 1e-3), 2e-5
-COLUMNS = ("mu", "hall", "hall_dc", "resistivity", "seebeck")
+COLUMNS = {
+    "`hall` and μ": ("mu", "hall"),
+    "dc": MAIN,
+    "thermal": THERMAL,
+    "other axes": ("resistivity_yy", "resistivity_zz"),
+}
 BROAD = 0.1  # three dimensions are drawn only above this rate and T, where the tight run is quick
 
 
@@ -55,12 +61,8 @@ def measure(point: Point) -> Iterator[Sample]:
     )
     if truth.status != "ok":
         raise NumericalError(f"{case}: {truth.status}")
-    for (result, target), name in itertools.product(zip(results, TARGETS, strict=True), COLUMNS):
-        deviation, error = getattr(result, name) - getattr(truth, name), getattr(result, f"{name}_error")
-        rest, term = getattr(truth, f"{name}_error"), "`hall` and μ" if name in ("mu", "hall") else "dc"
-        yield Sample(
-            f"Mesh of several bands: {term}",
-            f"{case}, target {target:g}, {name}",
-            factor_for(deviation, error, rest),
-            deviation / np.hypot(error, rest),
-        )
+    for result, target in zip(results, TARGETS, strict=True):
+        for term, names in COLUMNS.items():
+            for name in names:
+                own = f"{case}, target {target:g}, {name}"
+                yield from of_column(f"Mesh of several bands: {term}", own, name, result, truth)

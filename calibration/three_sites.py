@@ -12,11 +12,12 @@ from hallmpi.methods.dmft.ed.continued_transport import with_continued_transport
 from hallmpi.methods.dmft.solver import DmftOptions
 from hallmpi.model.options import OptionSet, TransportOptions
 from hallmpi.model.point import Context, Point
+from hallmpi.transport.tensors import MAIN
 
-from .cases import Region, Sample, diagonalised, factor_for, label, solved
+from .cases import THERMAL, Region, Sample, diagonalised, factor_for, label, of_column, solved
 
 REGION, POINTS = Region(U=(2, 16), n=(0.4, 0.7, 0.85, 1.15, 1.3, 1.54), T=(0.015, 0.7)), 48
-TRANSPORT = TransportOptions(enabled=True, omega=(0.3, 1.5, 5.0), axes=((1.0, 0.0), (0.0, 1.0)))
+TRANSPORT = TransportOptions(enabled=True, omega=(0.3, 1.5, 5.0), spectra=False, axes=((1.0, 0.0), (0.0, 1.0)))
 
 
 def measure(point: Point) -> Iterator[Sample]:
@@ -26,12 +27,8 @@ def measure(point: Point) -> Iterator[Sample]:
     with np.errstate(all="ignore"):
         asking = replace(point, options=OptionSet((TRANSPORT,)))
         result = with_continued_transport(diagonalised(point, 3), asking, Context(Team()))
-    for name in ("hall_dc", "resistivity", "seebeck"):
-        deviation, error = getattr(result, name) - getattr(truth, name), getattr(result, f"{name}_error")
-        if np.isfinite(deviation):  # an empty cell claims nothing
-            rest = getattr(truth, f"{name}_error")
-            pull = deviation / np.hypot(error, rest)
-            yield Sample(f"Three bath sites: `{name}`", label(point), factor_for(deviation, error, rest), pull)
+    for name in (*MAIN, *THERMAL):
+        yield from of_column(f"Three bath sites: `{name}`", label(point), name, result, truth)
     if "transport/probe/hall" in result.arrays:
         deviation = split(result.arrays["transport/probe/hall"] - truth.arrays["transport/probe/hall"])
         error, rest = (split(each.arrays["transport/probe/hall_error"]) for each in (result, truth))

@@ -40,13 +40,13 @@ def _curves(
     entries: Sequence[Entry], scales: Scales, axis: str, family: Sequence[str], title: str, data: Sequence[Measurements]
 ) -> Figure:
     figure, (panel,) = style.new_figure(title=title, width=6.5)
-    for curve, x, name, look in curves_of(entries, scales, axis, family):
+    for curve, x, name, look, dc_label in curves_of(entries, scales, axis, family):
         label = rf"{name}, $\omega=\infty$" if has_dc(entries) and not family else name
         few: dict[str, Any] = {"capsize": 2 * (len(x) < MOST_MARKERS), "markevery": 1 + len(x) // MOST_MARKERS}
         panel.errorbar(x, scales.hall(curve), scales.hall(curve, "hall_error"), label=label, **look | few)
         if has_dc(curve) and not family:
             dc, errors = scales.hall(curve, "hall_dc"), scales.hall(curve, "hall_dc_error")
-            panel.errorbar(x, dc, errors, label=f"{name}, dc", capsize=2, **look | DC_LOOK)
+            panel.errorbar(x, dc, errors, label=dc_label, capsize=2, **look | DC_LOOK)
     draw_measured(panel, of_quantity(data, HALL.name) if axis == "T" else ())
     mark_trouble(panel, entries, scales.at(axis, entries), scales.hall(entries))
     compress_huge_values(panel, scales.hall(entries), scales.hall(entries, "hall_error"))
@@ -62,7 +62,10 @@ def _single_point(entries: Sequence[Entry], scales: Scales, title: str) -> Figur
     figure, (panel,) = style.new_figure(title=title)
     for place, entry in enumerate(entries):
         look = style.look(style.method_index(entry.method))
-        panel.errorbar([place], scales.hall([entry]), scales.hall([entry], "hall_error"), capsize=3, **look)
+        label = rf"{entry.method}, $\omega=\infty$" if has_dc(entries) else None
+        panel.errorbar(
+            [place], scales.hall([entry]), scales.hall([entry], "hall_error"), label=label, capsize=3, **look
+        )
         if has_dc([entry]):
             dc, error = scales.hall([entry], "hall_dc"), scales.hall([entry], "hall_dc_error")
             panel.errorbar([place + DC_OFFSET], dc, error, label=f"{entry.method}, dc", capsize=3, **look | DC_LOOK)

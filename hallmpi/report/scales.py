@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from ..model.columns import COLUMNS, LABORATORY_NUMBERS, SCATTERING_RATE
 from ..model.entry import Entry
@@ -20,6 +21,7 @@ RATE = SCATTERING_RATE.name
 SYMBOLS = {"U": "$U$", "J": "$J$", "n": "$n$", "mu": r"$\mu$", "T": "$T$", RATE: r"$\Gamma$"}
 NOT_OK = {"marker": "x", "color": "black", "linestyle": "none", "markersize": 10, "zorder": 5, "label": "not ok"}
 HUGE = 10  # times the median size; such a value would leave all others without contrast
+FAR_BEYOND = 3  # times the largest of those others, from where an axis is no longer linear
 # The label of each dc column, in the laboratory's unit and in our own.
 PER_FLUX = r"flux $|e|BS/\hbar$"
 LABELS = {
@@ -27,7 +29,7 @@ LABELS = {
     "seebeck": ("$S$ (µV/K)", r"$S$ ($k_\mathrm{B}/|e|$)"),
     "cot_hall_angle": (r"$B\,|\cot\theta_\mathrm{H}|$ (T)", rf"$|\cot\theta_\mathrm{{H}}|$ times the {PER_FLUX}"),
     "lorenz": (r"$\kappa/\sigma T$ ($k_\mathrm{B}^2/e^2$)",) * 2,
-    "nernst": (r"$\nu$ (nV/K T)", rf"$\nu$ ($k_\mathrm{{B}}/|e|$ per {PER_FLUX})"),
+    "nernst": (r"$\nu$ (nV K$^{-1}$ T$^{-1}$)", rf"$\nu$ ($k_\mathrm{{B}}/|e|$ per {PER_FLUX})"),
 }
 
 
@@ -104,9 +106,15 @@ def usual_size(values: np.ndarray, errors: np.ndarray) -> float:
 
 def compress_huge_values(panel: Axes, values: np.ndarray, errors: np.ndarray) -> None:
     """Make the axis logarithmic beyond the usual values, if those would otherwise be squeezed flat."""
-    if np.any(np.abs(values) > HUGE * (size := usual_size(values, errors))):
-        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(size)), linscale=3)
-        panel.autoscale(axis="y")
+    size, largest = usual_size(values, errors), np.nanmax(np.abs(values), initial=0)
+    if not largest > FAR_BEYOND * size:
+        return
+    linear = np.array(MaxNLocator(4, steps=[1, 2, 5]).tick_values(-size, size))
+    decades = 10 ** np.arange(np.ceil(np.log10(2 * linear[-1])), np.log10(largest) + 1)
+    panel.set_yscale("symlog", linthresh=linear[-1], linscale=max(len(decades), 2))
+    panel.yaxis.set_major_locator(FixedLocator([*-decades, *linear, *decades]))
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.autoscale(axis="y")
 
 
 def mark_trouble(panel: Axes, entries: Sequence[Entry], x: np.ndarray, y: np.ndarray) -> None:

@@ -81,7 +81,10 @@ def _hamiltonians(section: Section, k: np.ndarray) -> np.ndarray:
 
 def _shade(panel: Axes, x: np.ndarray, y: np.ndarray, weight: np.ndarray, unit: str) -> None:
     norm = PowerNorm(0.5, 0, max(float(np.percentile(weight, BRIGHTEST)), np.finfo(float).tiny))
-    image = panel.pcolormesh(x, y, weight, cmap=COLOURS, norm=norm, shading="gouraud", rasterized=True)
+    even = np.linspace(x[0], x[-1], len(x))
+    pixels = np.array([np.interp(even, x, row) for row in weight])
+    extent = x[0], x[-1], y[0], y[-1]
+    image = panel.imshow(pixels, COLOURS, norm, origin="lower", extent=extent, aspect="auto", interpolation="bilinear")
     panel.figure.colorbar(image, ax=panel, label=f"$A$ per spin (1/{unit or 'energy'})", extend="max")
     panel.grid(False)
 

@@ -39,6 +39,7 @@ class Curve(NamedTuple):
     x: np.ndarray
     name: str
     look: dict[str, Any]
+    dc_label: str
 
 
 def has_dc(entries: Sequence[Entry]) -> bool:
@@ -56,7 +57,8 @@ def curves_of(entries: Sequence[Entry], scales: Scales, axis: str, family: Seque
     for number, group in enumerate(grouped(entries, "method", *family)):
         curve, method = sorted(group, key=lambda entry: getattr(entry, axis)), group[0].method
         name = ", ".join(filter(None, ("" if family and has_one_method else method, scales.describe(family, curve[0]))))
-        yield Curve(curve, scales.at(axis, curve), name, style.look(number if family else style.method_index(method)))
+        look = style.look(number if family else style.method_index(method))
+        yield Curve(curve, scales.at(axis, curve), name, look, name if family else f"{name}, dc")
 
 
 def _at_probes(curve: Curve, scales: Scales) -> dict[float, np.ndarray]:
@@ -69,7 +71,7 @@ def _at_probes(curve: Curve, scales: Scales) -> dict[float, np.ndarray]:
 
 
 def _hall_curves(panel: Axes, curve: Curve, scales: Scales, with_all_frequencies: bool) -> None:
-    entries, x, name, look = curve
+    entries, x, name, look, dc_label = curve
     if with_all_frequencies or not has_dc(entries):
         panel.errorbar(
             x, scales.hall(entries), scales.hall(entries, "hall_error"), label=rf"{name}, $\omega=\infty$", **look
@@ -80,16 +82,16 @@ def _hall_curves(panel: Axes, curve: Curve, scales: Scales, with_all_frequencies
         panel.errorbar(x, *pair, label=f"{name}, {scales.frequency(omega)}", **own)
     if has_dc(entries):
         dc = scales.hall(entries, "hall_dc"), scales.hall(entries, "hall_dc_error")
-        panel.errorbar(x, *dc, label=f"{name}, dc", capsize=2, **look | DC_LOOK)
+        panel.errorbar(x, *dc, label=dc_label, capsize=2, **look | DC_LOOK)
 
 
 def _dc_curves(panel: Axes, curves: Sequence[Curve], scales: Scales, name: str, data: Sequence[Measurements]) -> bool:
     """Return whether any value was computed."""
-    for entries, x, label, look in curves:
+    for entries, x, _, look, label in curves:
         values, errors = scales.transport(entries, name)
         if np.isfinite(values).any():
             values = np.abs(values) if name in POWER_LAWS else values
-            panel.errorbar(x, values, errors, label=f"{label}, dc", capsize=2, **look | DC_LOOK)
+            panel.errorbar(x, values, errors, label=label, capsize=2, **look | DC_LOOK)
     has_values = panel.has_data()
     draw_measured(panel, of_quantity(data, name))
     is_clean = all(
@@ -112,7 +114,7 @@ def _power_laws(panel: Axes) -> None:
     limits = {"xlim": panel.get_xlim(), "ylim": panel.get_ylim()}
     ends = np.array(limits["xlim"])
     for power, line, label in ((1, ":", r"$\propto T$"), (2, "-.", r"$\propto T^2$")):
-        panel.plot(ends, y[-1] * (ends / x[-1]) ** power, linestyle=line, label=label, **GUIDE)
+        panel.plot(ends, y[len(x) // 2] * (ends / x[len(x) // 2]) ** power, linestyle=line, label=label, **GUIDE)
     panel.set(**limits)
 
 
@@ -154,6 +156,8 @@ def draw_direct_current(
             if omega in own:
                 panel.errorbar(curve.x, *own[omega], capsize=2, **curve.look | DC_LOOK)
                 panel.set_title(f"Hall coefficient at {scales.frequency(omega)}")
+        if omega is not None:
+            compress_huge_values(panel, *np.hstack([own[omega] for own in at_probes if omega in own]))
     style.legend_below(figure)
     return figure
 
@@ -172,7 +176,9 @@ def draw_comparison(
             mark_trouble(
                 panel, entries, scales.at("T", entries), scales.hall(entries, "hall_dc" if has_dc(entries) else "hall")
             )
-            panel.set(ylabel=scales.hall_label, title="Hall coefficient")
+            panel.set(
+                ylabel=scales.hall_label, title="Hall coefficient" + (" at dc" if family and has_dc(entries) else "")
+            )
             draw_measured(panel, of_quantity(data, name))
         else:
             _dc_curves(panel, curves, scales, name, data)

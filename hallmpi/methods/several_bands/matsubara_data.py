@@ -16,7 +16,14 @@ from .variants import Candidates, Layout, Variant
 
 # Data at these frequencies hide any structure of Sigma that is finer than pi T + Gamma, and the band has some on the
 # scale of its width. With x the ratio of the two, relative errors of a + b x^2 add; see docs/validation.md.
-HIDDEN_STRUCTURE = {"hall_dc": (0.01, 0.22), "resistivity": (0.06, 0.13), "seebeck": (0.0, 0.22)}
+HIDDEN_STRUCTURE = {
+    "hall_dc": (0.01, 0.22),
+    **dict.fromkeys(("resistivity", "resistivity_yy", "resistivity_zz"), (0.06, 0.13)),
+    "seebeck": (0.0, 0.22),
+    "lorenz": (0.0, 0.0),
+    "thermal_conductivity": (0.0, 0.0),
+    "nernst": (0.0, 0.0),
+}
 # Far from the Fermi level they hide still more. A probe gains a relative error of a + b Gamma / |omega + i Gamma|.
 PROBE_STRUCTURE = (0.03, 0.7)
 RATE_SAMPLES = 41
