@@ -26,7 +26,8 @@ lint: install
 
 validate: install
 	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_transport_validation.py \
-		tests/test_dqmc_validation.py tests/test_band_validation.py tests/test_shell_validation.py tests/test_paper.py
+		tests/test_dqmc_validation.py tests/test_band_validation.py tests/test_shell_validation.py tests/test_paper.py \
+		tests/test_fit_validation.py
 
 # ONLY=time_step picks sections.
 calibrate: install

@@ -13,7 +13,14 @@ from .cases import THERMAL, Region, Sample, label, of_column
 REGION, POINTS = Region(U=(1, 30), n=(0.3, 0.7, 0.85, 1.15, 1.3, 1.54), T=(0.005, 1)), 12
 FINER = {"multiplets": 400}
 # Over those of the band itself.
-FOLDED_VALUES = {"hall_dc": 1 / 2, "resistivity": 1, "seebeck": 1, "lorenz": 1, "thermal_conductivity": 1, "nernst": 1 / 2}
+FOLDED_VALUES = {
+    "hall_dc": 1 / 2,
+    "resistivity": 1,
+    "seebeck": 1,
+    "lorenz": 1,
+    "thermal_conductivity": 1,
+    "nernst": 1 / 2,
+}
 
 
 def lattices(point: Point) -> tuple[dict, dict]:

@@ -113,7 +113,7 @@ def test_one_scan_with_a_file_for_each_temperature_is_stored_and_drawn():
         Path(path).unlink()
     assert main(["plot", "in.h5"]) == 0
     assert {path.stem for path in Path("in_plots").glob("*.png")} == {
-        f"scan1{end}" for end in ("", "-transport", "-self-energy", "-band")
+        f"scan1{end}" for end in ("", "-transport", "-self-energy", "-band", "-external-spectral-function")
     }
 
 

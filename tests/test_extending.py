@@ -76,8 +76,8 @@ def test_a_new_method_runs_resumes_shows_and_exports(folder, with_method):
     assert halvings(with_method("in.toml")) == list(range(12, 30))
     assert datasets("in.h5") == datasets("unbroken.h5")
 
-    assert ["hartree", "40", "1.54", "10", "116.045", "2.445743"] in [
-        line.split()[:6] for line in with_method("show", "in.h5").stdout.splitlines()
+    assert ["hartree", "40", "1.54", "116.045", "2.445743"] in [
+        line.split()[:5] for line in with_method("show", "in.h5").stdout.splitlines()
     ]
     toy, free = rows_of(with_method("export", "in.h5"))
     assert (toy["method"], toy["iterations"], toy["status"]) == ("hartree", "30", "ok")
@@ -140,7 +140,7 @@ def test_a_new_solver_fills_a_new_column(folder, with_solver_and_column):
     assert hallmpi.run("in.toml")["hartree"][0] == 30.8
     """
     table = hallmpi_(write("in.toml", text), patch=program).stdout
-    assert "shift/meV" in table and "30.80(10)" in table
+    assert "shift" in table and "30.80(10)" in table
     toy, free = rows_of(hallmpi_("export", "in.h5"))
     assert toy["status"] == "ok" and float(toy["hall"]) - FREE_HALL == pytest.approx(DMFT_HALL - FREE_HALL, rel=0.5)
     assert (toy["hartree"], toy["hartree_error"], free["hartree"]) == ("30.8", "0.1", "")

@@ -1,5 +1,7 @@
 """Fitting t. The data are synthetic: a known model plus seeded noise."""
 
+import json
+
 import numpy as np
 import oracles
 import pytest
@@ -7,7 +9,8 @@ from support import ROOT, run, write
 
 from hallmpi import InputError, solve
 from hallmpi.config import read_job
-from hallmpi.fitting import display
+from hallmpi.fitting import display, figure
+from hallmpi.fitting.closed_forms import fit_hopping
 from hallmpi.fitting.problem import Problem
 from hallmpi.measurements import Measurements
 
@@ -27,9 +30,7 @@ def synthetic(method, t, noise, seed, with_errors=True):
 
 
 def fitted(method, data, lowest=None):
-    problem = Problem.of(read_job(INPUT), None, data, lowest, None)
-    fit = problem.fit(method)
-    return fit.factor * problem.t, fit.error * abs(problem.t)
+    return fit_hopping(Problem.of(read_job(INPUT), None, [data], lowest), method).parameters["t"][:2]
 
 
 @pytest.mark.parametrize(("method", "t"), [("free", -6.0), ("free", 4.0), ("atomic", -7.4), ("t-J", -25.0)])
@@ -66,28 +67,28 @@ def test_an_empty_range_is_refused():
 
 def test_the_command_prints_the_fits_and_draws_them(folder):
     data = synthetic("atomic", -7.4, 0.01, 3)
-    rows = "\n".join(f"{T};{1e3 * hall}".replace(".", ",") for T, hall in zip(data.T, data.hall, strict=True))
+    rows = "\n".join(f"{T};{1e3 * hall}".replace(".", ",") for T, hall in zip(data.T, data.values, strict=True))
     write("synthetic.csv", f"# synthetic data\nT;R_H\n{rows}")
     assert "--T-unit" in run("fit", "synthetic.csv", INPUT, status=2).stderr
     printed = run("fit", "synthetic.csv", INPUT, "--T-unit", "K", "--hall-unit", "mm3/C", "--T-min", "150").stdout
     t, error = map(float, next(line for line in printed.splitlines() if line.startswith("atomic ")).split()[1:3])
     assert abs(t + 7.4) < 3 * error and "13 points" in printed
     assert (folder / "synthetic_fit.png").stat().st_size > 10_000
+    stored = json.loads((folder / "synthetic_fit.json").read_text())["atomic"]
+    assert stored["parameters"]["t"] == pytest.approx([t, error], rel=0.05) and stored["remark"] == ""
 
 
 @pytest.mark.parametrize("errors", [np.full(5, 3e-5), None], ids=["with errors", "without"])
-def test_every_model_that_does_not_describe_the_data_says_so(folder, monkeypatch, errors):
+def test_every_model_that_does_not_describe_the_data_says_so(errors):
     falling = Measurements(np.linspace(100, 300, 5), 1e-4 * np.array([8.1, 6.8, 5.8, 5.2, 4.8]), errors, [])
-    problem, figures = Problem.of(read_job(INPUT), None, falling, None, None), []
-    fits = [problem.fit(method) for method in ("atomic", "t-J")]
-    monkeypatch.setattr(display.style, "save", lambda figure, *_: figures.append(figure))
-    display.draw(problem, fits, folder, folder / "falling.csv")
-    labels = [text.get_text() for text in figures[0].legends[0].get_texts()]
+    problem = Problem.of(read_job(INPUT), None, [falling])
+    fits = [fit_hopping(problem, method) for method in ("atomic", "t-J")]
+    labels = [text.get_text() for text in figure.draw(problem, fits).legends[0].get_texts()]
     assert {"atomic: does not describe the data", "t-J: does not describe the data"} <= set(labels)
-    assert display.format_fits(problem, fits).count("does not describe the data") == 2
+    assert display.format_hoppings(problem, fits).count("does not describe the data") == 2
 
 
 @pytest.mark.parametrize("with_errors", [True, False])
 def test_a_true_model_is_not_said_to_misfit(with_errors):
     sets = (synthetic("t-J", -7.4, 0.03, seed, with_errors) for seed in range(20))
-    assert all(Problem.of(read_job(INPUT), None, data, None, None).fit("t-J").describes_the_data for data in sets)
+    assert all(not fit_hopping(Problem.of(read_job(INPUT), None, [data]), "t-J").misfits for data in sets)

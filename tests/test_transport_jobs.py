@@ -9,12 +9,6 @@ import pytest
 from support import FREE, datasets, exported, finish, run, run_with_two_kills, start, write
 
 import hallmpi
-from hallmpi.config import read_job
-from hallmpi.fitting import tabulated
-from hallmpi.fitting.problem import Problem
-from hallmpi.measurements import read_measurements
-from hallmpi.model.result import Result
-from hallmpi.storage.layout import kelvin_per_unit
 
 JOB = """
 [lattice]
@@ -54,7 +48,7 @@ def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(folder, finished):
 
 def test_show_and_export_put_dc_beside_infinite_frequency(finished):
     header = next(line for line in run("show", finished).stdout.splitlines() if line.startswith("method"))
-    assert header.index("hall ") < header.index("hall_dc") < header.index("mu/")
+    assert header.index("R_H(dc)") < header.index("R_H(1100/cm)") < header.index("R_H(∞)")
     rows = {row["method"]: row for row in exported(finished)}
     assert [rows[method]["solver"] for method in ("free", "dmft")] == ["", "nrg"]
     assert all(float(rows["dmft"][name]) > 0 for name in ("hall_dc_cm3_per_C", "resistivity_uOhm_cm", "seebeck_error"))
@@ -85,6 +79,7 @@ def test_export_omega_without_a_probe_says_how_to_get_one(folder):
 def test_the_figures(folder, finished):
     names = {Path(line).name for line in run("plot", finished, "-o", "figures", "--points").stdout.splitlines()}
     assert names >= {"a.png", "a-transport.png", "a-dmft-spectra.png", "a-free-spectra.pdf", "a-dmft-point-01.png"}
+    assert "a-dmft-spectral-function.png" in names
 
 
 def test_a_new_probe_goes_on_from_the_stored_self_energy(folder, finished):
@@ -95,43 +90,12 @@ def test_a_new_probe_goes_on_from_the_stored_self_energy(folder, finished):
     assert 5 in after.select(method="dmft").arrays(0)["transport/probe/omega"]
 
 
-def synthetic_fit(truth, unknown=False):
-    """The table is a closed form here: hall_dc = 2 + T / |t| + 3 |t| / U."""
-    job, kelvin = read_job(Path(write("job.toml", JOB))), np.array([150, 200, 300, 400])
-    hall = 2 + kelvin / kelvin_per_unit("meV") / (10 * truth) + 3 * truth / 8
-    rows = "".join(f"{T},{value * job.scans[0].settings.bulk_scale}\n" for T, value in zip(kelvin, hall, strict=True))
-    problem = Problem.of(
-        job, None, read_measurements(Path(write("data.csv", "T (K),R_H (cm3/C)\n" + rows))), None, None
-    )
-
-    def tabulate(window):
-        entries = window.job(job).entries()
-        for entry in entries:
-            entry.result = Result(hall_dc=2 + entry.T / 10 + 30 / entry.U, hall_dc_error=0.01)
-        if unknown:
-            entries[0].result = Result(status="insulating")
-        return window.fit(entries)
-
-    return tabulated.fit_dmft(problem, 0, tabulate)
-
-
-@pytest.mark.parametrize("truth", [0.21, 1.0, 1.23, 1.9])
-def test_the_window_of_the_fit_finds_the_hopping(folder, truth):
-    fit = synthetic_fit(truth)
-    assert abs(fit.factor - truth) < fit.error < 0.03 * truth and not fit.remark
-
-
 @pytest.mark.parametrize(
     ("omega", "cause"), [("-1 eV", "negative"), ("1e9 eV", "past the limit"), ("1e-20 eV", "below")]
 )
 def test_the_probe_of_a_fit_has_the_limits_of_the_input(folder, omega, cause):
     data = write("data.csv", "T (K),R_H (cm3/C)\n100,5e-4\n200,8e-4\n300,1e-3\n")
     assert cause in run("fit", data, write("job.toml", JOB), f"--omega={omega}", status=2).stderr
-
-
-def test_a_table_with_a_hole_gives_no_fit(folder):
-    fit = synthetic_fit(1.0, unknown=True)
-    assert np.isnan(fit.factor) and "insulating" in fit.remark
 
 
 def test_fit_recovers_the_hopping_from_our_own_infrared_values(folder, finished):

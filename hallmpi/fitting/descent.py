@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 FIRST_REACH = 4  # steps that the first move may take; it doubles with each success
+SHIFT_REACH = 2  # steps, since a shift may carry the best fit out of the stencil
 MOST_MOVES, MOST_SHIFTS = 40, 5
 WORTH_A_MOVE = 0.2  # in chi-squared, which is less than half an error bar
 CLOSE = 0.3  # of an error bar; a shift that moves the best fit by less is the last
@@ -158,18 +159,20 @@ class Descent:
         """A model that misses the data widens the errors, and so the change of chi-squared that matters."""
         return max(float(np.mean(self._residuals(values, local) ** 2)), 1)
 
-    def _beyond(self, local: Quadratic, best: np.ndarray, reach: float) -> np.ndarray | None:
-        """Return a better place outside the stencil, if there is one. The curvature is not trusted there."""
-        if np.abs(best - local.centre).max() < (1 - AT_EDGE) * local.spacing:
+    def _beyond(self, local: Quadratic, best: np.ndarray, reach: float, edge: float = 1) -> np.ndarray | None:
+        """Return a better place, if the `best` one lies at the `edge` of the stencil. The curvature is not trusted there."""
+        if np.abs(best - local.centre).max() < (edge - AT_EDGE) * local.spacing:
             return None
         values, gradient = local(best), local.gradient(best)
 
         def tangent(x: np.ndarray) -> np.ndarray:
             return values + (x - best) @ gradient
 
-        further = self._minimum(tangent, local, best, 1 + reach)
-        gain = self._misfit(values, local) - self._misfit(tangent(further), local)
-        return further if gain > WORTH_A_MOVE * self._least_gain(values, local) else None
+        # The gain is judged over whole steps, since a short reach promises little even on a slope.
+        promise = self._minimum(tangent, local, best, 1 + FIRST_REACH / local.spacing)
+        gain = self._misfit(values, local) - self._misfit(tangent(promise), local)
+        is_worth_it = gain > WORTH_A_MOVE * self._least_gain(values, local)
+        return self._minimum(tangent, local, best, 1 + reach) if is_worth_it else None
 
     def _travel(self, local: Quadratic, best: np.ndarray) -> Search[Optimum]:
         """Move the stencil until it holds the best fit. That has failed if even a short move makes the fit worse."""
@@ -200,9 +203,9 @@ class Descent:
             miss = self._distance(sample.values, local(x), local)
             across = max(self._distance(local(x) + slope, local(x), local) for slope in local.slopes)
             before, local = best, local.through(x, sample)
-            # A little room, since the shift may carry the best fit out of the stencil.
-            best = self._minimum(local, local, best, 2)
-            if miss > max(POOR * across, np.sqrt(len(self._residuals(sample.values, local)))):
+            best = self._minimum(local, local, best, SHIFT_REACH)
+            is_poor = miss > max(POOR * across, np.sqrt(len(self._residuals(sample.values, local))))
+            if is_poor or self._beyond(local, best, 0, SHIFT_REACH) is not None:
                 break
             if self._distance(local(best), local(before), local) < CLOSE * np.sqrt(
                 self._least_gain(local(best), local)

@@ -162,7 +162,7 @@ class Entry:
     def name_in(self, unit: str) -> str:
         """Return it with the `unit` of its energies, if that is known."""
         T = self.T * ELECTRON_VOLTS[unit] / BOLTZMANN if unit else self.T
-        rate = "" if self.scanned_rate is None else f", scattering_rate = {self.scanned_rate:g} {unit}".rstrip()
+        rate = f", scattering_rate = {self.scanned_rate:g} {unit}".rstrip() if self.scanned_rate else ""
         return point_name(self.U, self.n, T, self.mu, self.J, unit) + rate
 
     @property

@@ -20,9 +20,9 @@ HIDDEN_STRUCTURE = {
     "hall_dc": (0.01, 0.22),
     **dict.fromkeys(("resistivity", "resistivity_yy", "resistivity_zz"), (0.06, 0.13)),
     "seebeck": (0.0, 0.22),
-    "lorenz": (0.0, 0.0),
-    "thermal_conductivity": (0.0, 0.0),
-    "nernst": (0.0, 0.0),
+    "lorenz": (0.05, 0.15),
+    "thermal_conductivity": (0.1, 0.15),
+    "nernst": (0.05, 0.15),
 }
 # Far from the Fermi level they hide still more. A probe gains a relative error of a + b Gamma / |omega + i Gamma|.
 PROBE_STRUCTURE = (0.03, 0.7)

@@ -112,7 +112,11 @@ def _with_dc(result: Result, point: Point, candidates: Candidates, outcome: Outc
         result = replace(result, status=reason)
     if "hall_dc" in left_out:
         return assembly.with_status(result, reason)
-    columns = dc_of(outcome.values).columns(dc_of(errors), left_out)
+    values, dc_errors = dc_of(outcome.values), dc_of(errors)
+    if candidates.hidden_errors:  # among the continuations, the changes of L and of 1 / rho cancel too well in kappa
+        from_lorenz = values.thermal_conductivity * dc_errors.lorenz / values.lorenz
+        dc_errors = replace(dc_errors, thermal_conductivity=np.hypot(dc_errors.thermal_conductivity, from_lorenz))
+    columns = values.columns(dc_errors, left_out)
     budget = {
         f"transport/error_budget/{cause}": np.array([np.nan if name in left_out else part[name] for name in MAIN])
         for cause, part in outcome.errors.items()
