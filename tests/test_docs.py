@@ -35,6 +35,7 @@ def test_every_example_runs(folder):
                 exec(text, {})
     assert (folder / "plots/cooling-transport.png").exists()
     assert (folder / "plots/warming.png").exists() and (folder / "plots/synthetic_fit.pdf").exists()
+    assert (folder / "plots/scan1-data.png").exists() and (folder / "plots/hall_fit.pdf").exists()
     assert doctest.testmod(hallmpi.api) == (0, 1)
 
 

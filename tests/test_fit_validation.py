@@ -23,7 +23,7 @@ def quickly(monkeypatch):
         return known[key]
 
     monkeypatch.setattr(driver, "solve", remembered)
-    monkeypatch.setattr("hallmpi.report.style.save", lambda *arguments: [])
+    monkeypatch.setattr("hallmpi.report.style.save", lambda *arguments, **keys: [])
     monkeypatch.setattr("hallmpi.fitting.figure.draw", lambda *arguments: None)
     monkeypatch.setattr("hallmpi.runner.stopping.Alarm.catch_signals", lambda alarm: None)
 

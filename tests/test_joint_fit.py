@@ -26,7 +26,7 @@ RATE = '[transport]\nscattering_rate = "1 meV"'
 @pytest.fixture(autouse=True)
 def without_the_figure(monkeypatch):
     """Drawing takes longer than these fits. The manual's example draws it."""
-    monkeypatch.setattr("hallmpi.report.style.save", lambda *arguments: [])
+    monkeypatch.setattr("hallmpi.report.style.save", lambda *arguments, **keys: [])
     monkeypatch.setattr("hallmpi.fitting.figure.draw", lambda *arguments: None)
     monkeypatch.setattr(fit_command.Alarm, "catch_signals", lambda alarm: None)
 

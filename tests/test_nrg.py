@@ -12,9 +12,11 @@ from uncorrected import hall_of_the_chains, solve_uncorrected
 from hallmpi import InputError, solve
 from hallmpi.config.job import parse_job
 from hallmpi.errors import Stopped
+from hallmpi.impurity.anderson import Poles
 from hallmpi.machine.mpi import Team
 from hallmpi.methods import driver
 from hallmpi.methods.dmft import error_model
+from hallmpi.methods.dmft.ed.impurity_solver import BathSolver
 from hallmpi.model.point import Context
 
 SMALL = {"multiplets": 60, "discretisation": 3, "shifts": 2}
@@ -161,9 +163,15 @@ def test_a_run_that_stops_after_every_shift_gives_the_same_bits():
 
 
 def test_a_bath_site_that_strays_into_the_far_band_does_not_hide_the_error_of_ed(monkeypatch):
-    """Here the third site changes nothing. The chains, which have no bath to fit, say how far off that leaves it."""
+    """Rounding decides whether the third site strays here, so we put it there. The chains say how far off that is."""
     where = {"U": 500, "n": 1.54, "T": 0.02}
     chains, its_error = hall_of_the_chains(solve_uncorrected(**where))
+
+    def with_a_stray_site(solver, problem, level, last_bath):
+        energies, weights = solver.equations.fitter.fit(problem.hybridisation, 2)
+        return Poles(np.append(energies, -where["U"])[:level], np.append(weights, 1e-6)[:level])
+
+    monkeypatch.setattr(BathSolver, "fitted", with_a_stray_site)
 
     def is_covered():
         result = solve("dmft", dmft={"solver": "ed", "bath_sites": 3}, **where)

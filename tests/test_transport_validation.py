@@ -59,7 +59,13 @@ def test_external_on_a_self_energy_of_nrg_meets_plain_sums_and_another_program(f
 def test_the_cold_reference(point, values):
     result = solve("dmft", transport={}, **point)
     pulls = [pull(result, name, *reference) for name, reference in values.items()]
-    table(*point.values(), shown(result, "resistivity"), *(f"{each:+.1f}" for each in pulls), result.status)
+    table(
+        *point.values(),
+        shown(result, "resistivity"),
+        shown(result, "Z"),
+        *(f"{each:+.1f}" for each in pulls),
+        result.status,
+    )
     assert result.status == "ok" and np.abs(pulls).max() < 3
 
 
@@ -127,6 +133,9 @@ def test_the_fermi_liquid():
     for result, T in zip(results, (1e-4, 1e-3, 1e-2), strict=True):
         table(T, with_error(result.hall_dc / cold, result.hall_dc_error / cold, 6), f"{result.resistivity / T**2:.4f}")
         assert result.status == "ok" and abs(result.hall_dc - 1.052 * cold) < 2 * result.hall_dc_error
+        table(T, shown(result, "lorenz"), shown(result, "Z"))
+        assert abs(result.lorenz - (12 - np.pi**2)) < 2 * result.lorenz_error < 0.05
+        assert abs(pull(result, "Z", results[0].Z, results[0].Z_error)) < 2
         assert result.resistivity / T**2 == pytest.approx(results[0].resistivity / 1e-8, rel=0.02)
 
 

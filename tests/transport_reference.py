@@ -67,8 +67,8 @@ def _cold(lattice, U, n, T, **values):
 # For U <= 1, from the local self-energy of second order on the exact density of states. For large U, from the laws of
 # the Fermi liquid, with the vertex and Z of a separate NRG on hallmpi's bath.
 COLD = [
-    _cold(TRIANGULAR, 12, 1.2, 0.001, resistivity=(7.35e-6, 1.1e-7), hall_dc=(1.306183, 1e-3)),
-    _cold(SQUARE, 10, 0.85, 0.002, resistivity=(5.223006e-4, 7.8e-6), hall_dc=(-0.588776, 1e-3)),
+    _cold(TRIANGULAR, 12, 1.2, 0.001, resistivity=(7.35e-6, 1.1e-7), hall_dc=(1.306183, 1e-3), Z=(0.4319162, 0.0065)),
+    _cold(SQUARE, 10, 0.85, 0.002, resistivity=(5.223006e-4, 7.8e-6), hall_dc=(-0.588776, 1e-3), Z=(0.2287343, 0.0034)),
     _cold(
         SQUARE,
         0.1,

@@ -77,7 +77,7 @@ class Plan:
         stem = f"{style.file_stem(first.stem)}_fit"
         print(display.write_json(problem, fits, folder / f"{stem}.json"), flush=True)
         with style.noting_missing_letters(Progress().say):
-            print(*style.save(draw(problem, fits), folder, stem), sep="\n", flush=True)
+            print(*style.save(draw(problem, fits), folder, stem, for_print=True), sep="\n", flush=True)
         return DONE if all(fit.is_converged for fit in varied) else NOT_CONVERGED
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -138,9 +139,10 @@ def noting_missing_letters(say: Callable[[str], None]) -> Iterator[None]:
         )
 
 
-def save(figure: Figure, folder: Path, stem: str) -> list[Path]:
+def save(figure: Figure, folder: Path, stem: str, for_print: bool = False) -> list[Path]:
+    """Journals ask for TrueType fonts in a PDF, which take longer to embed."""
     paths = [folder / f"{stem}.{suffix}" for suffix in ("png", "pdf")]
-    with writing(folder):
+    with writing(folder), rc_context({"pdf.fonttype": 42} if for_print else {}):
         folder.mkdir(parents=True, exist_ok=True)
         for path in paths:
             figure.savefig(path)
