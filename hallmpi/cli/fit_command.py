@@ -32,6 +32,7 @@ from ..storage.reader import read_run
 from .check import rough_seconds
 from .measured import flags_of, noted, read_data
 
+WORTH_A_FORECAST = 20.0  # seconds
 USUAL_STEPS = 3  # the time of a whole fit over that of its first step, from a start that is a few steps off
 
 
@@ -92,12 +93,15 @@ class Points:
         self._job = replace(job, title="Table for the fit", output=output, notes=(), is_one_step=True)
         self._alone, self._count, self._last_line = Context(Team()), 0, time.monotonic()
 
-    def forecast(self, variation: Variation) -> str:
+    def forecast(self, variation: Variation, if_short: bool) -> str:
+        """Say what the first step takes. That of a quick method is left unsaid, unless it is long or asked for."""
         job, model = replace(self._job, scans=tuple(variation.first_request())), variation.model
         total = len(left := job.entries())
         if model.is_dear:
             left = reconcile(job, stored_run(job, self.path, self.fresh), str(self.path))
         seconds = rough_seconds([task.cost for task in tasks_for(left)], len(left), self.world.size)
+        if not (model.is_dear or if_short or seconds > WORTH_A_FORECAST):
+            return ""
         solved = sum(not (entry.follows or entry.source) for entry in left)
         stored = (
             f" Of those, {total - len(left)} are stored, and {solved} need a self-consistency." if model.is_dear else ""
@@ -158,8 +162,8 @@ def fit(arguments: Namespace, world: Team, alarm: Alarm) -> int:
 
     def announce() -> None:
         (plan,) = plans
-        for variation in (plan.variations[i] for i, is_dear in wanted.items() if is_dear or arguments.check):
-            (print if arguments.check else points.progress.say)(points.forecast(variation))
+        for text in filter(None, (points.forecast(plan.variations[index], arguments.check) for index in wanted)):
+            (print if arguments.check else points.progress.say)(text)
         if arguments.check:
             print(f"The data and the input are valid: {display.heading(plan.problem, plan.names)}.", flush=True)
 

@@ -160,7 +160,7 @@ class Descent:
         return max(float(np.mean(self._residuals(values, local) ** 2)), 1)
 
     def _beyond(self, local: Quadratic, best: np.ndarray, reach: float, edge: float = 1) -> np.ndarray | None:
-        """Return a better place, if the `best` one lies at the `edge` of the stencil. The curvature is not trusted there."""
+        """Return a better place if the `best` lies at the `edge` of the stencil, where the curvature is not trusted."""
         if np.abs(best - local.centre).max() < (edge - AT_EDGE) * local.spacing:
             return None
         values, gradient = local(best), local.gradient(best)

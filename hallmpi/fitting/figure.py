@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from ..measurements.quantities import Quantity
 from ..report import style
 from ..report.layout import with_error
-from ..report.measured_plots import AXES, draw_measured
+from ..report.measured_plots import AXES, MANY_POINTS, draw_measured, marker_size
 from .assessment import Fit
 from .display import unit_of
 from .goodness import MISFIT
@@ -28,8 +28,6 @@ MARGIN, LEAST_RESIDUAL = 1.1, 3  # of the axis of the residuals
 FAR_OFF = 10  # errors; larger residuals get a logarithmic axis
 ROOM = 0.5  # of the data's range, which a curve may leave
 DOTS_PER_INCH = 200
-NO_MARKERS: dict[str, Any] = {"marker": ""}
-NO_LINE: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
 
 Looks = list[tuple[Fit, dict[str, Any]]]
 
@@ -57,12 +55,15 @@ def _draw_quantity(top: Axes, bottom: Axes, problem: Problem, quantity: Quantity
         top.axvspan(fitted.min(), fitted.max(), color="0.93", zorder=0, label="fitted range")
     draw_measured(top, data, named=len(data) > 1)
     (low, high), kelvin = top.get_ylim(), np.linspace(every.min(), every.max(), CURVE_POINTS)
+    # A line would vanish behind many points.
+    line: dict[str, Any] = {"marker": "", "zorder": 6 if len(every) > MANY_POINTS else 2}
+    points: dict[str, Any] = {"linestyle": "none", "markersize": marker_size(len(every))}
     for fit, look in looks:
         assert fit.curve
-        top.plot(kelvin, factor * fit.curve(quantity, kelvin), **look | NO_MARKERS)
+        top.plot(kelvin, factor * fit.curve(quantity, kelvin), **look | line)
         for curve, pulls in zip(problem.curves, problem.by_curve(fit.deviations / fit.errors), strict=True):
             if curve.quantity is quantity:
-                bottom.plot(curve.T, pulls, **look | NO_LINE)
+                bottom.plot(curve.T, pulls, **look | points)
     bottom_end, top_end = top.get_ylim()
     top.set(ylabel=label, ylim=(max(bottom_end, low - ROOM * (high - low)), min(top_end, high + ROOM * (high - low))))
     bottom.axhspan(-1, 1, color="0.9", zorder=0)

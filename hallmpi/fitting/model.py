@@ -199,5 +199,7 @@ class Model:
         """It is NaN beyond the temperatures that were computed."""
         own = np.split(values, len(self.quantities))[self.quantities.index(quantity)]
         smooth = self._interpolation(kelvin, 3) @ own
-        is_within = (kelvin * DISTINCT > self.temperatures[0]) & (kelvin < DISTINCT * self.temperatures[-1])
+        is_within = (kelvin >= min(self.temperatures[0], self.problem.T.min())) & (
+            kelvin < DISTINCT * self.temperatures[-1]
+        )
         return np.where(is_within, np.exp(smooth) if quantity is RESISTIVITY else smooth, np.nan)

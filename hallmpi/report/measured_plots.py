@@ -19,6 +19,10 @@ AXES = {
 MANY_POINTS = 60  # more get small markers
 
 
+def marker_size(points: int) -> float:
+    return 1.5 if points > MANY_POINTS else 3.5
+
+
 def of_quantity(data: Sequence[Measurements], name: str) -> list[Measurements]:
     return [own for own in data if own.quantity.name == name]
 
@@ -34,7 +38,7 @@ def draw_measured(panel: Axes, data: Sequence[Measurements], named: bool = True)
             color="black",
             marker=style.MARKERS[number % len(style.MARKERS)],
             markerfacecolor="white" if number % 2 else "black",
-            markersize=3.5 if len(own.T) < MANY_POINTS else 1.5,
+            markersize=marker_size(len(own.T)),
             linestyle="none",
             elinewidth=0.8,
             zorder=5,
