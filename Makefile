@@ -24,10 +24,10 @@ lint: install
 	$(PYTHON_IN_VENV) -m ruff format --check .
 	$(PYTHON_IN_VENV) -m mypy
 
+# All slow tests but those of test-faults and test-packaging.
 validate: install
-	$(PYTHON_IN_VENV) -m pytest -q -s -m slow tests/test_validation.py tests/test_transport_validation.py \
-		tests/test_dqmc_validation.py tests/test_band_validation.py tests/test_shell_validation.py tests/test_paper.py \
-		tests/test_fit_validation.py
+	$(PYTHON_IN_VENV) -m pytest -q -s -m slow --ignore tests/mpi --ignore tests/sweep --ignore tests/test_resume.py \
+		--ignore tests/test_packaging.py
 
 # ONLY=time_step picks sections.
 calibrate: install

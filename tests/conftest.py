@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that its threads are limited too)
 from hypothesis import HealthCheck, settings
@@ -9,6 +11,8 @@ settings.register_profile(
 settings.load_profile("quick")
 # Tests run side by side, and some compare bits with those of a job, which has one thread.
 threadpool_limits(1)
+# The tables fit the terminal, which must not be that of whoever runs the tests.
+os.environ["COLUMNS"] = "100"
 
 
 @pytest.fixture

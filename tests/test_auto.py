@@ -48,6 +48,7 @@ def test_the_default_solver_gives_way_only_where_it_is_refused():
         solve("dmft", U=500, n=1.54, T=1, dmft={"solver": "hirsch-fye"})
 
 
+@pytest.mark.slow
 def test_a_cold_point_needs_more_than_six_sites_and_the_real_axis_bears_it_out():
     point = {"U": 9.08, "n": 0.724, "T": 0.00887}
     result = solve("dmft", **point)
@@ -128,7 +129,7 @@ def test_a_note_says_where_auto_would_be_much_cheaper():
 SMALL_CHAINS = "multiplets = 60\ndiscretisation = 3\nshifts = 2\n"
 
 
-@pytest.mark.parametrize(("U", "solver"), [(4, "hirsch-fye"), (500, "ed")])
+@pytest.mark.parametrize(("U", "solver"), [(4, "hirsch-fye"), pytest.param(500, "ed", marks=pytest.mark.slow)])
 def test_transport_may_be_added_to_a_finished_scan_that_names_no_solver(folder, U, solver):
     before = hallmpi.run(write("in.toml", job(SMALL_CHAINS, U=U)))
     arrays, with_transport = before.arrays(), job(SMALL_CHAINS, U=U) + "[transport]\ntarget_error = 0.1\n"

@@ -65,6 +65,7 @@ def test_the_resistivity_at_a_van_hove_point_and_its_round_trip(folder):
     assert again.status == "ok" and again.resistivity == pytest.approx(result.resistivity, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_where_no_mesh_resolves_the_bath_the_error_says_so(monkeypatch):
     """In three dimensions the singularities are left to the mesh, and these layers are nearly the square lattice."""
     monkeypatch.setattr(direct_current, "largest_mesh", lambda band: 512)

@@ -162,6 +162,7 @@ def test_a_run_that_stops_after_every_shift_gives_the_same_bits():
         }
 
 
+@pytest.mark.slow
 def test_a_bath_site_that_strays_into_the_far_band_does_not_hide_the_error_of_ed(monkeypatch):
     """Rounding decides whether the third site strays here, so we put it there. The chains say how far off that is."""
     where = {"U": 500, "n": 1.54, "T": 0.02}
@@ -182,6 +183,7 @@ def test_a_bath_site_that_strays_into_the_far_band_does_not_hide_the_error_of_ed
     assert not is_covered()
 
 
+@pytest.mark.slow
 def test_without_the_correction_the_chains_meet_a_separate_diagonalisation_and_a_spoilt_spectrum_does_not():
     own, spoilt = (PAPER.misfit(solve_uncorrected(factor, **PAPER.point)) for factor in (1, 1.2))
     assert own < 1e-3 and spoilt > 1e-2

@@ -64,7 +64,7 @@ def checkpoints():
     return list(Path("in.h5.work").glob("*.h5"))
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 21))])
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 21))])
 def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroken, seed):
     chance = random.Random(seed)
     before, after = chance.sample([1, 2, 3], 2)

@@ -91,6 +91,7 @@ def test_released_arrays_and_settings_keep_their_names_and_units(path):
         for text in file["settings"].asstr():
             old, new = json.loads(text), json.loads(settings_json.to_json(settings_json.from_json(text, None)))
             assert not any(new["transport"].pop(key) for key in YOUNGER_TRANSPORT_KEYS)
+            assert new["transport"].pop("spectra") is True
             assert new.pop("interaction") == {"shells": [], "relative_U": [], "double_counting": "fll"}
             if file.attrs["format_version"] == 1:
                 assert (new.pop("cell"), new["band"].pop("field")) == ([], [])

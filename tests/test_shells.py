@@ -172,6 +172,7 @@ def test_the_cobaltate_has_one_large_pocket_of_a1g_holes():
     assert point.model.levels_at(along_the_edge).max() < mu
 
 
+@pytest.mark.slow
 def test_a_killed_shell_resumes_on_other_ranks_to_the_same_bits():
     text = JOB + "[transport]\ntarget_error = 1"
     run_with_two_kills(text, SLOWED.replace("0.3", "0.05"))
@@ -180,6 +181,7 @@ def test_a_killed_shell_resumes_on_other_ranks_to_the_same_bits():
     np.testing.assert_equal(hallmpi.load("job.h5").arrays(), unbroken.arrays())
 
 
+@pytest.mark.slow
 def test_J_is_scanned_like_U():
     text = JOB.replace("J = 0.6", "J = [0, 0.6]").replace("0.15", "0.6")
     finished = run(write("in.toml", text))

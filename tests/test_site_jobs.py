@@ -28,7 +28,12 @@ loop.Calculation.checkpoint = lambda *arguments: checkpoint(*arguments) or time.
 
 
 @pytest.mark.parametrize(
-    "more", ['dmft = { solver = "hirsch-fye" }', 'dmft = { solver = "ed" }', "transport = { scattering_rate = 0.02 }"]
+    "more",
+    [
+        'dmft = { solver = "hirsch-fye" }',
+        'dmft = { solver = "ed" }',
+        pytest.param("transport = { scattering_rate = 0.02 }", marks=pytest.mark.slow),
+    ],
 )
 def test_a_killed_point_resumes_on_other_ranks_to_the_same_bits(more):
     run_with_two_kills(JOB + more, SLOWED)
@@ -47,6 +52,7 @@ def test_the_log_names_the_impurities_and_the_double_counting_and_the_figures_ar
         hallmpi.run(write("in.toml", JOB.replace("0.6", "0.7")))
 
 
+@pytest.mark.slow
 def test_transport_can_be_added_to_a_stored_point():
     before = hallmpi.run(write("in.toml", JOB))
     after = hallmpi.run(write("in.toml", JOB + "transport = { scattering_rate = 0.02 }"))

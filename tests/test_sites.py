@@ -71,7 +71,7 @@ def test_a_folded_band_gives_the_row_of_one_band(solver, sites):
         assert probes[0] == pytest.approx(probes[1] / sites, rel=5e-3)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", ["ed", "hirsch-fye", pytest.param("nrg", marks=pytest.mark.slow)])
 def test_uncoupled_layers_have_the_sigma_of_their_own_U_and_filling(solver):
     bonds = [(*R, a, a, -1) for R in ((1, 0), (0, 1), (-1, 1)) for a in (0, 1)]
     layers = Model.of_bonds(ONE_SITE.cell, [[0, 0], [0, 0]], [0, 1.5], bonds)
@@ -124,6 +124,7 @@ def test_a_flat_band_converges():
     assert_agree(by_baths, sampled, {"hall": 1, "mu": 1, "double_occupancy": 1})
 
 
+@pytest.mark.slow
 def test_small_baths_that_miss_a_dirac_point_say_so():
     """Baths of 6, 7 and 8 sites give -0.32, -0.36 and -0.37. Those of 3 and 4 agree on -0.03, by chance."""
     result = hallmpi.solve("dmft", U=4, n=2, T=0.02, lattice=KAGOME.typed(), dmft={"solver": "ed", "bath_sites": 4})

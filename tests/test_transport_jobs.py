@@ -98,6 +98,7 @@ def test_the_probe_of_a_fit_has_the_limits_of_the_input(folder, omega, cause):
     assert cause in run("fit", data, write("job.toml", JOB), f"--omega={omega}", status=2).stderr
 
 
+@pytest.mark.slow
 def test_fit_recovers_the_hopping_from_our_own_infrared_values(folder, finished):
     rows = csv.DictReader(io.StringIO(run("export", finished, "--omega").stdout))
     rows = [row for row in rows if row["method"] == "dmft" and row["omega"] == "40.0"]
