@@ -13,7 +13,7 @@ from ..monte_carlo.extrapolation import MOST_LEVELS
 from . import style
 
 MOST_IMPURITIES = 6  # in the panel of Sigma
-TIME_STEP_LABEL = r"$(\Delta\tau\,|t|)^2$"
+TIME_STEP_TICKS = 4  # their numbers are long
 
 
 def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
@@ -25,6 +25,11 @@ def _convergence(panel: Axes, arrays: Arrays, word: str) -> None:
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     panel.set(xlabel="iteration", title="Convergence")
     style.legend_under(panel)
+
+
+def label_time_steps(panel: Axes) -> None:
+    panel.set(xlabel=r"$(\Delta\tau\,|t|)^2$")
+    panel.xaxis.set_major_locator(MaxNLocator(TIME_STEP_TICKS, steps=[1, 2, 5]))
 
 
 def squared_time_steps(entry: Entry, arrays: Arrays) -> np.ndarray:
@@ -46,7 +51,8 @@ def _extrapolation(panel: Axes, entry: Entry, arrays: Arrays) -> None:
         panel.errorbar(
             [0], [entry.result.hall], [entry.result.hall_error], label="extrapolated", capsize=2, **style.look(2)
         )
-    panel.set(xlabel=TIME_STEP_LABEL, title="Time step")
+    panel.set(title="Time step")
+    label_time_steps(panel)
     style.legend_under(panel)
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..model.entry import Entry
 from ..model.result import Arrays
 from . import style
-from .dmft_plots import TIME_STEP_LABEL, draw_polynomial, squared_time_steps
+from .dmft_plots import draw_polynomial, label_time_steps, squared_time_steps
 
 BESIDE = 0.15  # of the way between two sizes, so that error bars do not hide each other
 
@@ -22,7 +22,8 @@ def _by_size(panel: Axes, entry: Entry, arrays: Arrays, name: str, extrapolate: 
         panel.errorbar(x[own], values, errors, linestyle="none", label=f"{size:.0f} × {size:.0f}", capsize=2, **look)
         if extrapolate and own.sum() > 1:
             draw_polynomial(panel, x[own], values, look["color"])
-    panel.set(xlabel=TIME_STEP_LABEL, xlim=(0, None))
+    panel.set(xlim=(0, None))
+    label_time_steps(panel)
     style.legend_under(panel)
 
 

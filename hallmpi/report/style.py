@@ -20,8 +20,9 @@ from ..methods import METHODS
 from ..storage.files import writing
 from ..text import printable
 
-# Okabe and Ito's colours, which stay distinct with colour blindness; markers repeat the distinction.
-COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#000000", "#999999")
+# Okabe and Ito's colours and Tol's wine, which stay distinct with colour blindness; markers repeat the distinction.
+# Grey is kept for guides.
+COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#56B4E9", "#CC79A7", "#000000", "#882255")
 MARKERS = "osD^vP<>"
 LINES = ("-", "--", "-.", ":")
 HALL = r"$R_\mathrm{H}\,|e|/S$"

@@ -75,7 +75,8 @@ def _scan_table(
 
 
 def _tally(entries: Sequence[Entry]) -> list[str]:
-    return [f"{count} {status}" for status, count in Counter(entry.result.status for entry in entries).items()]
+    counts = Counter(entry.result.status for entry in entries).most_common()
+    return [f"{count} {status}" if status in SHORT_STATUSES else f'{count} with "{status}"' for status, count in counts]
 
 
 def _legend(entries: Sequence[Entry]) -> str:
