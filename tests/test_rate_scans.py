@@ -45,6 +45,13 @@ def test_bad_rates_are_refused(folder, rate, message):
         hallmpi.run(job(rate))
 
 
+def test_a_refused_point_is_named_with_its_rate_and_its_units(folder):
+    transport = {"scattering_rate": ["5 meV", "0 meV"], "omega": "1 t"}
+    lattice, scan = {"geometry": "kagome", "t": "30 meV"}, {"methods": "free", "n": 3, "T": "300 K"}
+    with pytest.raises(hallmpi.InputError, match="n = 3, T = 300 K, scattering_rate = 0 meV, transitions"):
+        hallmpi.run({"lattice": lattice, "transport": transport, "scan": scan})
+
+
 def test_rates_are_added_and_one_rate_becomes_a_list_without_standing_twice(folder):
     first = hallmpi.run(job(0.1), "out.h5")
     assert list(hallmpi.run(job(0.2), "out.h5")["scattering_rate"]) == [0.2]

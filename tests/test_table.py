@@ -37,6 +37,7 @@ def test_every_error_has_one_style_and_reads_back(value, error, power, relative_
         (7.35e-6, 1.1e-7, "7.35(11)e-6"),
         (260.4, 1.3, "260.4(13)"),
         (2.5, 0, "2.5"),
+        (2.5473, float("inf"), "2.5(∞)"),
     ],
 )
 def test_examples_of_errors(value, error, text):

@@ -152,7 +152,7 @@ def parse_job(document: Mapping[str, Any], place: str, folder: Path, text: str =
         points += scans[name].size
         if points > limits.POINTS:
             raise InputError(f"{where}: {points} points are past the limit of {limits.POINTS}. Split the input.")
-        check_points(scans[name], where)
+        check_points(scans[name], where, unit or "")
     if (output.k_resolved or output.density_of_states) and not all(found.model.band for found in lattices.values()):
         notes.append("`k_resolved` and `density_of_states` of [output] are written for models of one band alone")
     notes[:0] = [note for found in lattices.values() for note in found.notes]

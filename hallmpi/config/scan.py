@@ -144,8 +144,8 @@ def parse_scan(table: InputTable, name: str, settings: Settings, energies: Energ
     return Scan(name, names, U, (), T, settings, values_of(table, "mu", "0.5", chemical_potential), J=J)
 
 
-def check_points(scan: Scan, place: str) -> None:
+def check_points(scan: Scan, place: str, unit: str) -> None:
     """Refuse points at which a method does not exist or is hopeless."""
     for entry in scan.entries():
         if reason := driver.objection(entry.point):
-            raise InputError(f"{place}: at {entry.name}, {reason}.")
+            raise InputError(f"{place}: at {entry.name_in(unit)}, {reason}.")

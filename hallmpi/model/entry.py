@@ -154,15 +154,10 @@ class Entry:
         filling = f"{self.n:.12g}" if self.mu is None else f"mu={self.mu:.12g}"
         return f"{self.method} {self.U:.12g} {filling} {self.T:.12g}" + (f" J={self.J:.12g}" if self.J else "")
 
-    @property
-    def name(self) -> str:
-        """The point, for a message."""
-        return self.name_in("")
-
     def name_in(self, unit: str) -> str:
-        """Return it with the `unit` of its energies, if that is known."""
+        """Return the point for a message, with the `unit` of its energies if that is known."""
         T = self.T * ELECTRON_VOLTS[unit] / BOLTZMANN if unit else self.T
-        rate = f", scattering_rate = {self.scanned_rate:g} {unit}".rstrip() if self.scanned_rate else ""
+        rate = "" if self.scanned_rate is None else f", scattering_rate = {self.scanned_rate:g} {unit}".rstrip()
         return point_name(self.U, self.n, T, self.mu, self.J, unit) + rate
 
     @property
@@ -180,4 +175,4 @@ class Entry:
         return getattr(self.result, column.name)
 
     def __str__(self) -> str:
-        return f'scan "{self.scan}", {self.method} at {self.name}'
+        return f'scan "{self.scan}", {self.method} at {self.name_in("")}'

@@ -19,7 +19,9 @@ def with_error(value: float, error: float, most_digits: int = 7) -> str:
     """Write 2.5473(12) for 2.5473 +- 0.0012, and 7.35(11)e-6. An error below the last digit shown is left out."""
     if not math.isfinite(value):
         return ""
-    if not (math.isfinite(error) and error > 0) or error < abs(value) * 10.0**-most_digits:
+    if math.isinf(error):
+        return f"{value:.2g}(∞)"
+    if not error > 0 or error < abs(value) * 10.0**-most_digits:
         return f"{value:.{most_digits}g}"
     leading, _, power = f"{error:.1e}".partition("e")
     size, places, exponent = max(abs(value), error), 1 - int(power), 0

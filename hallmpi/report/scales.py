@@ -100,7 +100,7 @@ def scale_for(values: np.ndarray) -> str:
 
 def usual_size(values: np.ndarray, errors: np.ndarray) -> float:
     """Return the largest size that is not HUGE. Values that vanish within their errors set no scale."""
-    sizes = np.abs(values[np.abs(values) > 2 * np.nan_to_num(errors)])
+    sizes = np.abs(values[np.abs(values) / 2 > np.nan_to_num(errors)])
     return float(sizes[sizes <= HUGE * np.median(sizes)].max()) if len(sizes) else np.inf
 
 

@@ -59,7 +59,7 @@ class FreeBands(SeveralBands):
 
     def objection(self, point: Point) -> str | None:
         if point.transport.omega and not np.any(point.transport.scattering_rate):
-            return "transitions between bands are sharp without scattering. Give a scattering_rate beside `omega`"
+            return "transitions between bands are sharp without scattering. `omega` needs a scattering_rate above 0"
         return super().objection(point)
 
     def candidates(self, point: Point) -> Candidates:
