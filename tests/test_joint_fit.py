@@ -12,13 +12,16 @@ from synthetic import COBALTATE, HALL, KAGOME, RHO, SEEBECK, fitted, input_file,
 import hallmpi
 from hallmpi.cli import fit_command, main
 from hallmpi.config import read_job
-from hallmpi.fitting.assessment import assessed
+from hallmpi.fitting.assessment import Estimate, assessed
 from hallmpi.fitting.descent import Descent, NoValue, Objective, Sample
+from hallmpi.fitting.parameters import Parameter
 from hallmpi.fitting.problem import Problem
+from hallmpi.fitting.profile import Profile
 from hallmpi.fitting.variation import DEAR, QUICK
 from hallmpi.measurements import Measurements
 from hallmpi.measurements.quantities import RESISTIVITY
 
+FURTHEST = 60  # steps
 KELVIN = [100, 160, 240, 350]
 RATE = '[transport]\nscattering_rate = "1 meV"'
 
@@ -36,17 +39,25 @@ def curves():
     return truth("free", KELVIN, 2.5, n=1.6)
 
 
-def descend(model, data, errors, start, patience=QUICK, bound=60):
-    """Return the optimum, and how many nodes it took."""
-    ends = np.full(len(start), bound)
-    search, nodes = Descent(Objective(lambda y: y - data, lambda _: errors, -ends, ends), patience).run(start), set()
-    wanted = next(search)
+def outcome(search, model):
+    """Return it, and how many nodes it took."""
+    nodes = set()
     try:
+        wanted = next(search)
         while True:
             nodes |= set(wanted)
-            wanted = search.send([Sample(model(np.array(x)), 0 * data) for x in wanted])
+            wanted = search.send([Sample(values, 0 * values) for values in map(model, np.array(wanted))])
     except StopIteration as end:
         return end.value, len(nodes)
+
+
+def descent_for(data, errors, count, patience=QUICK):
+    ends = np.full(count, FURTHEST)
+    return Descent(Objective(lambda y: y - data, lambda _: errors, -ends, ends), patience)
+
+
+def descend(model, data, errors, start, patience=QUICK):
+    return outcome(descent_for(data, errors, len(start), patience).run(start), model)
 
 
 def saturating(x):
@@ -80,6 +91,23 @@ def test_the_search_keeps_away_from_where_the_model_has_no_value():
     assert not descend(with_hole, saturating([5, 1]), np.full(12, 1e-3), np.zeros(2))[0].is_converged
     with pytest.raises(NoValue):
         descend(with_hole, saturating([2, 1]), np.full(12, 1e-3), np.array([9.0, 0]))
+
+
+@pytest.mark.parametrize("relative_error", [0.01, 0.1, 0.18, 0.4])
+def test_the_error_of_a_parameter_that_acts_through_its_inverse_covers_the_far_side(relative_error):
+    """The model is linear in an offset and in 1 / U. Three errors of that take U = 1 to 1 / (1 - 3 errors)."""
+    T, U = np.linspace(1, 2, 8), Parameter("U", lambda x: 1.4**x, 0, -FURTHEST, FURTHEST)
+    noise = np.full(8, relative_error * np.linalg.norm(T - T.mean()))
+
+    def model(x):
+        return T / U.value_at(x[0]) + 0.1 * x[1]
+
+    descent = descent_for(model([0, 0]), noise, 2)
+    optimum, _ = outcome(descent.run(np.zeros(2)), model)
+    found, nodes = outcome(Profile(descent, optimum).widened(0, U, Estimate(1, relative_error, 1)), model)
+    if 3 * relative_error < 1:
+        assert found.error == pytest.approx((1 / (1 - 3 * relative_error) - 1) / 3, rel=0.2)
+    assert found.is_fixed == (3 * relative_error < 1) and (nodes == 0) == (relative_error == 0.01)
 
 
 @pytest.mark.parametrize("has_errors", [(True, True), (True, False), (False, False)], ids=str)
@@ -117,9 +145,11 @@ def test_three_parameters_are_found_from_three_quantities_in_two_files(folder, c
 
 
 def test_what_the_data_do_not_fix_is_said(folder, curves):
-    """A common rate drops out of R_H, and `free` has no U."""
-    fit = fitted(save("a.csv", curves, [HALL], 0.03, 3), input_file("free", n=1.6), "--vary", "U,n,scattering_rate")
-    assert "do not fix scattering_rate or U" in fit["free"]["remark"] and abs(pulls(fit["free"], n=1.6)) < 3
+    """A small rate drops out of R_H, and `free` has no U. Noisy data also allow a large rate with a lower n."""
+    for noise, unfixed in ((0.005, "scattering_rate or U"), (0.03, "n or scattering_rate or U")):
+        data = save("a.csv", curves, [HALL], noise, 3)
+        fit = fitted(data, input_file("free", n=1.6), "--vary", "U,n,scattering_rate")["free"]
+        assert f"do not fix {unfixed}" in fit["remark"] and abs(pulls(fit, n=1.6)) < 3
 
 
 def test_a_model_that_misses_one_quantity_names_it(folder, curves):
@@ -175,7 +205,10 @@ def test_the_table_of_dmft_has_the_users_own_U_and_T(folder, monkeypatch):
 def test_an_insulator_gives_no_fit_and_says_where(folder, curves, monkeypatch):
     monkeypatch.setattr("hallmpi.methods.driver.solve", lambda *_: hallmpi.model.result.Result(status="insulating"))
     fit = fitted(save("a.csv", curves, [HALL], 0.01, 9), input_file("dmft", n=1, U="5 eV"), "--vary", "t", status=3)
-    assert fit["dmft"]["chi2_per_dof"] is None and "U = 5000 meV, n = 1, T = 100 K: insulating" in fit["dmft"]["remark"]
+    assert (
+        fit["dmft"]["chi2_per_dof"] is None
+        and "U = 5000 meV, n = 1, T = 100 K, scattering_rate = 0 meV: insulating" in fit["dmft"]["remark"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -109,9 +109,8 @@ class Optimum(NamedTuple):
 
 
 class Descent:
-    def __init__(self, objective: Objective, patience: Patience) -> None:
-        self.objective, self.patience = objective, patience
-        self.spacing = 1.0
+    def __init__(self, objective: Objective, patience: Patience, spacing: float = 1.0) -> None:
+        self.objective, self.patience, self.spacing = objective, patience, spacing
         self.trouble = ""  # why the latest stencil without a value has none
 
     def nearest_centre(self, x: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from .descent import AT_EDGE, Descent, Node, NoValue, Objective, Optimum, Patien
 from .model import DISTINCT, Model
 from .parameters import parameter
 from .problem import RATE
+from .profile import Profile
 
 DEAR, QUICK = Patience(halvings=2, grain=1 / 8), Patience(halvings=12, grain=1 / 1024)
 UNSETTLED = "not converged: the search did not settle"
@@ -90,8 +91,18 @@ class Variation:
                 [by_key.get(own.key, replace(own, result=refused)) for own in wanted]
             )
 
+    def _fitted(self) -> Search[Fit]:
+        optimum = yield from self.descent.run(self.start)
+        fit = self._assessed(optimum)
+        if fit.misfits or not fit.is_converged:
+            return fit
+        profile, estimates = Profile(self.descent, optimum), dict(fit.parameters)
+        for index, own in enumerate(self.parameters):
+            estimates[own.name] = yield from profile.widened(index, own, estimates[own.name])
+        return replace(fit, parameters=estimates)
+
     def search(self) -> Generator[Request, Sequence[Entry], None]:
-        steps: Search[Optimum] = self.descent.run(self.start)
+        steps = self._fitted()
         try:
             nodes = next(steps)
             while True:
@@ -102,7 +113,7 @@ class Variation:
         except NoValue as error:
             self.fit = replace(self.fit, notes=(f"no fit; {error}",), is_converged=False)
         except StopIteration as end:
-            self.fit = self._assessed(end.value)
+            self.fit = end.value
 
     def _bounds_reached(self, x: np.ndarray, fit: Fit, slopes: np.ndarray) -> tuple[list[str], bool]:
         """Return a note for each, and whether one of them is just the end of the search."""
