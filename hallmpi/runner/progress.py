@@ -57,12 +57,19 @@ class Progress:
         self._bar: Any = None
         self._fraction = self._shown = 0.0
         self._start = self._last_line = time.monotonic()
+        self._said: set[str] = set()
 
     def say(self, message: str) -> None:
         if not self.quiet:
             self.close()
             with contextlib.suppress(OSError):  # a log that cannot be written must not end the job
                 print(f"hallmpi: {printable(message)}", file=sys.stderr, flush=True)
+
+    def say_once(self, message: str) -> None:
+        """A fit runs many jobs, which all have the same notes."""
+        if message not in self._said:
+            self._said.add(message)
+            self.say(message)
 
     def begin(self, start: float | None = None) -> None:
         self._fraction = self._shown = 0.0

@@ -97,9 +97,9 @@ class Session:
 
     def _announce(self, inventory: Inventory, details: str) -> None:
         for note in (*self.job.notes, *inventory.run.notes, *driver.notes(entry.point for entry in inventory.left)):
-            self.progress.say(f"note: {note}")
+            self.progress.say_once(f"note: {note}")
         for warning in driver.warnings(entry.point for entry in inventory.left):
-            self.progress.say(f"warning: {warning}")
+            self.progress.say_once(f"warning: {warning}")
         total = sum(scan.size for scan in self.job.scans)
         resumed = sum(entry.source is not None for entry in inventory.left)
         remark = f", {resumed} resumed from a checkpoint" if resumed else ""
