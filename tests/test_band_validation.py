@@ -7,6 +7,8 @@ from band_reference import HONEYCOMB, KAGOME, OBLIQUE, ONE_SITE, XZ_YZ
 from test_several_bands import solve
 
 from calibration import continuation
+from calibration.cases import THERMAL
+from hallmpi.transport.tensors import MAIN
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("folder")]
 LEVELS = [(1, 0.5, 1.5), (2, -1, 2), (0.5, 0, 1)]
@@ -52,9 +54,11 @@ def test_continued_spectra_of_nrg_lie_within_their_errors_or_stay_empty(lattice,
     truth = continuation.on_real_axis(table, **keys)
     for noise in continuation.NOISES:
         result = continuation.external(*continuation.noisy_data(table, T, noise, grows=False, seed=1), **keys)
-        for name in ("hall", *continuation.DC):
+        for name in ("hall", *MAIN, *THERMAL):
             miss, error = (
                 getattr(result, name) - getattr(truth, name),
                 np.hypot(*(getattr(each, f"{name}_error") for each in (result, truth))),
             )
-            assert abs(miss) < 3 * error or (name != "hall" and np.isnan(miss) and "disagree" in result.status)
+            # The status explains an empty cell of the main three. A thermal one is empty once its error is too large.
+            may_be_empty = name in THERMAL or (name in MAIN and "disagree" in result.status)
+            assert abs(miss) < 3 * error or (may_be_empty and np.isnan(miss))
