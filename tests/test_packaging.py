@@ -28,5 +28,5 @@ def test_the_main_job_runs_from_an_installation(folder, sources, kind):
     call("env/bin/hallmpi", "examples")
     call("env/bin/mpirun", "-n", "2", "env/bin/python", "-m", "hallmpi", "inputs/na07.toml")
     rows = exported("na07.h5")
-    assert len(rows) == 119 and {row["status"] for row in rows} == {"ok"}
+    assert len(rows) == 122 and {row["status"] for row in rows} == {"ok"}
     assert float(rows[0]["hall"]) == pytest.approx(2.44574342)
