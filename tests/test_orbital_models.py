@@ -233,7 +233,7 @@ ROWS = [[0, 0, "A", "B", 1], [1, 0, "B", "A", 1], [0, 1, "B", "A", 1]]
         ({}, {"n": 4.2}, r"outside \(0, 4\).*whole cell"),
         ({}, {"T": 0}, "several bands need T of at least"),
         ({}, {"transport": {"scattering_rate": {"A": 0.1}}}, "no rate for B"),
-        ({}, {"transport": {"omega": 1}}, "Give a scattering_rate"),
+        ({}, {"transport": {"omega": 1}}, "needs a scattering_rate"),
     ],
 )
 def test_a_mistake_in_a_typed_model_names_its_cause(lattice, keys, words):
