@@ -4,7 +4,7 @@ INPUT ?= inputs/na07.toml
 PYTHON_IN_VENV = $(VENV)/bin/python
 MPI = scripts/mpirun.sh $(VENV)
 
-.PHONY: run install test lint validate calibrate paper bench test-faults test-slurm test-hosts test-lowest test-packaging clean
+.PHONY: run install test test-long lint validate calibrate paper bench test-faults test-slurm test-hosts test-lowest test-packaging clean
 
 run: install
 	$(MPI) $(RANKS) -m hallmpi $(INPUT)
@@ -18,6 +18,9 @@ test: install
 	$(MPI) 2 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
 	$(MPI) 3 -m pytest -q -x --only-mpi -p no:cacheprovider tests/mpi
 	$(PYTHON_IN_VENV) -m pytest -q -n 2 --dist loadfile --ignore tests/mpi
+
+test-long: install
+	$(PYTHON_IN_VENV) -m pytest -q -n 2 --dist loadfile -m "long and not slow" --ignore tests/mpi
 
 lint: install
 	$(PYTHON_IN_VENV) -m ruff check .

@@ -129,6 +129,7 @@ def test_a_note_says_where_auto_would_be_much_cheaper():
 SMALL_CHAINS = "multiplets = 60\ndiscretisation = 3\nshifts = 2\n"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("U", "solver"), [(4, "hirsch-fye"), pytest.param(500, "ed", marks=pytest.mark.slow)])
 def test_transport_may_be_added_to_a_finished_scan_that_names_no_solver(folder, U, solver):
     before = hallmpi.run(write("in.toml", job(SMALL_CHAINS, U=U)))
@@ -145,6 +146,7 @@ def test_transport_may_be_added_to_a_finished_scan_that_names_no_solver(folder, 
     assert hallmpi.run(write("in.toml", with_transport))["hall_dc"] == after["hall_dc"]
 
 
+@pytest.mark.long
 def test_a_point_keeps_its_numbers_while_transport_is_added():
     first, snapshots = driver.solve(point_of(4, 1.54, 1), Context(Team())), []
     point = point_of(4, 1.54, 1, transport={}, dmft={"multiplets": 60, "shifts": 2})

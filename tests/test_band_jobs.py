@@ -95,6 +95,7 @@ def test_where_the_continuations_disagree_the_cell_stays_empty():
     assert result.hall_error < 0.01
 
 
+@pytest.mark.long
 def test_one_scan_with_a_file_for_each_temperature_is_stored_and_drawn():
     OBLIQUE.saved()
     liquids, omega = CASES["oblique_fermi_liquid"][4], real_axis(0.2, 801)

@@ -24,6 +24,7 @@ K_RESOLVED = "\n[output]\nk_resolved = true\nk_mesh = 24\n"
 ODD_TEXT = '=cmd|"x"/../$HOME$ \\ ü 温度'
 
 
+@pytest.mark.long
 def test_one_two_and_five_ranks_write_the_same_bits(folder):
     write("in.toml", QUICK + K_RESOLVED + '[[scan]]\nmethods = "free"\nn = 0.7\nT = 0\nnumerics = {mesh = 256}')
     write(
@@ -99,6 +100,7 @@ def test_users_text_stays_text(folder, capsys):
     ]
 
 
+@pytest.mark.long
 def test_plot_draws_points_curves_maps_and_dmft(folder):
     scans = """
     [[scan]]
@@ -170,6 +172,7 @@ def test_rows_are_printed_with_the_digits_that_tell_them_apart(folder, capsys):
     assert ", ".join(densities) in run("in.toml", "--check").stdout
 
 
+@pytest.mark.long
 def test_the_example_in_three_dimensions_runs_and_is_drawn(folder):
     outcome = run(ROOT / "inputs/body_centred.toml", ranks=2)
     assert "a1 + a3 and a2 + a3" in outcome.stderr and "along (0, 0, 1)" in outcome.stderr

@@ -55,6 +55,7 @@ def test_the_golden_rule_meets_the_reference(point, values):
     assert all(abs(own[name] - value) < error for name, (value, error) in values.items())
 
 
+@pytest.mark.long
 def test_the_resistivity_at_a_van_hove_point_and_its_round_trip(folder):
     point = {"n": 1, "T": 0.002, "lattice": SQUARE}
     result = solve("dmft", U=0.3, transport={}, **point)
@@ -76,6 +77,7 @@ def test_where_no_mesh_resolves_the_bath_the_error_says_so(monkeypatch):
     assert "above its target" in result.status and abs(result.resistivity - exact) < of_the_zone < 0.5 * exact
 
 
+@pytest.mark.long
 def test_the_self_energy_of_a_cold_metal_gives_its_row_back(folder):
     point = {"n": 0.5, "T": 0.003, "lattice": SQUARE}
     result = solve("dmft", U=4, transport={}, dmft=SMALL, **point)
@@ -145,6 +147,7 @@ def test_a_hot_dilute_band_conducts_although_no_state_lies_at_the_fermi_level():
     assert abs(pull(clean, "hall_dc", 133)) < 2 and abs(pull(clean, "resistivity", 11.7)) < 2
 
 
+@pytest.mark.long
 def test_a_nearly_full_lopsided_band_keeps_its_fermi_level_when_the_hubbard_bands_part():
     """They get a chain each from U = 13.05 on. The Fermi level then lies 0.44 U above the centre of the upper one."""
     joined, parted = (solve("dmft", U=U, n=1.96, T=0.01, transport={}, dmft=SMALL) for U in (13.04, 13.06))

@@ -103,6 +103,7 @@ def test_one_number_of_slices_runs_as_in_the_paper():
     assert (tail[0].real, -tail[0].imag * tail[1]) == pytest.approx((8 * 0.77, 64 * 0.77 * 0.23), rel=0.01)
 
 
+@pytest.mark.long
 def test_a_tight_target_is_met_and_is_true():
     result = dmft(4, 1.54, 1, target_error=4e-6)
     assert result.status == "ok"

@@ -58,6 +58,7 @@ def test_at_small_u_it_meets_perturbation_theory_on_the_infinite_lattice():
     assert exact.status == "ok" and abs(exact.hall - second.hall) < 3 * exact.hall_error < abs(second.hall - free.hall)
 
 
+@pytest.mark.long
 def test_a_frustrated_cluster_meets_exact_diagonalisation():
     """Few electrons keep the diagonalisation quick. `make validate` takes a denser one, with a smaller sign."""
     exact, left_out = diagonalised(TRIANGULAR.hoppings, 3, U=6, n=0.25, T=0.4, most_electrons=6)
@@ -81,6 +82,7 @@ def test_a_half_filled_square_lattice_has_no_sign_and_no_hall_effect():
     assert (point.hall, point.mu, point.sign) == pytest.approx((0, 2, 1), abs=1e-9) and point.hall_error < 1e-6
 
 
+@pytest.mark.long
 def test_the_errors_match_the_scatter_over_seeds():
     keys = {"size": 3, "slices": 6, "chains": 64}
     found = [list(numbers(hallmpi.solve("dqmc", U=6, n=1.2, T=0.6, dqmc=keys | {"seed": seed}))) for seed in range(30)]
@@ -205,6 +207,7 @@ def finished(tmp_path_factory):
     return folder / "job.h5"
 
 
+@pytest.mark.long
 def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(folder, finished):
     run_with_two_kills(JOB, patch=SHORT_ROUNDS)
     assert datasets("job.h5") == datasets(finished)
@@ -240,6 +243,7 @@ def test_every_step_is_stored_in_the_users_units(finished):
     assert 2 * np.mean(n_k * energy) == pytest.approx(results["kinetic_energy"][0], rel=0.01)
 
 
+@pytest.mark.long
 def test_the_extrapolations_are_drawn(folder, finished):
     run("plot", finished, "-o", "plots", "--points")
     assert (folder / "plots/a-dqmc-point-01.png").stat().st_size > 30_000

@@ -67,6 +67,7 @@ def halvings(outcome):
     return [int(line.split()[1]) for line in outcome.stdout.splitlines() if line.startswith("halving")]
 
 
+@pytest.mark.long
 def test_a_new_method_runs_resumes_shows_and_exports(folder, with_method):
     write("in.toml", INPUT)
     assert halvings(with_method("in.toml", "-o", "unbroken.h5", ranks=2)) == list(range(30))
@@ -155,6 +156,7 @@ def test_an_earlier_file_has_a_new_column_empty(folder, with_solver_and_column):
     assert [(row["status"], row["hartree"]) for row in rows] == [("ok", "")] * 5
 
 
+@pytest.mark.long
 def test_a_new_mixer_serves_every_solver_and_leads_to_the_same_fixed_point(folder, tmp_path_factory):
     registration = "from .damped import damped\nfor solver in SOLVERS.values():\n    solver.mixer = damped"
     run_copy = extended(tmp_path_factory.mktemp("mixer"), "damped.py", "methods/dmft", registration)

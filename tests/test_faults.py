@@ -36,6 +36,7 @@ int fcntl64(int fd, int command, void *argument) { return pass("fcntl64", fd, co
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("limit", [3_000, 60_000, 900_000], ids=["at the start", "in a checkpoint", "in the output"])
 def test_a_full_disk(folder, limit):
     patch = f"""
@@ -119,6 +120,7 @@ def test_a_lock_from_another_node_holds_only_while_it_is_touched(folder, monkeyp
     assert not workspace.folder.exists()
 
 
+@pytest.mark.long
 def test_a_file_system_without_locks(folder):
     subprocess.run(["cc", "-shared", "-fPIC", write("shim.c", NO_LOCKS), "-o", "shim.so", "-ldl"], check=True)
     env = {"LD_PRELOAD": str(folder / "shim.so"), "PMIX_MCA_gds": "hash"}

@@ -73,6 +73,7 @@ def test_a_killed_run_of_nrg_resumes(restore):
         assert abs(resumed[name][0] - value) < 2 * np.hypot(error, resumed[f"{name}_error"][0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "hall", "status"), [("dqmc", 2.7082, "ok"), ("skewed", 2.5475, TOO_FEW_SLICES)])
 def test_a_killed_run_of_dqmc_resumes(restore, name, hall, status):
     """The values are DMFT's, which is right to 0.2% here. The second input fixes slices too few for its target."""
@@ -85,6 +86,7 @@ def test_a_killed_run_of_dqmc_resumes(restore, name, hall, status):
     assert abs(resumed["hall"] - hall) < 3 * resumed["hall_error"] + 2e-3 * hall
 
 
+@pytest.mark.long
 def test_a_row_whose_bath_missed_the_van_hove_point_is_mended_when_it_goes_on(restore):
     assert restore("format2_result").select(scan="van_hove")["resistivity"] == pytest.approx(3.23e-5, rel=0.01)
     text = Path("old.toml").read_text(encoding="utf-8")

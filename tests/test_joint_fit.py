@@ -144,6 +144,7 @@ def test_three_parameters_are_found_from_three_quantities_in_two_files(folder, c
     assert "χ²/dof" in printed and "corr. with n" in printed and max(map(len, printed.splitlines())) <= 100
 
 
+@pytest.mark.long
 def test_what_the_data_do_not_fix_is_said(folder, curves):
     """A small rate drops out of R_H, and `free` has no U. Noisy data also allow a large rate with a lower n."""
     for noise, unfixed in ((0.005, "scattering_rate or U"), (0.03, "n or scattering_rate or U")):
@@ -158,6 +159,7 @@ def test_a_model_that_misses_one_quantity_names_it(folder, curves):
     assert fit["remark"] == "does not describe the data (S)" and fit["chi2_per_dof"] > 100
 
 
+@pytest.mark.long
 def test_a_rate_that_would_be_negative_runs_to_its_bound(folder):
     omega = np.sinh(np.linspace(-7, 7, 401))
     sigma = 100 / (omega + 60j)
@@ -168,6 +170,7 @@ def test_a_rate_that_would_be_negative_runs_to_its_bound(folder):
     assert "scattering_rate runs to its bound of 0" in fit["external"]["remark"]
 
 
+@pytest.mark.long
 def test_several_bands_are_fitted_alike_on_any_ranks(folder):
     data = save("a.csv", truth("free", [200, 350], 12, KAGOME, n=2.9), [HALL, RHO], 0.01, 6)
     arguments = data, input_file("free", KAGOME, '[transport]\nscattering_rate = "9 meV"', n=2.85), "--vary", "n,Γ"

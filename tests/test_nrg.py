@@ -106,6 +106,7 @@ def test_an_insulator_has_a_status_and_no_false_number():
     assert abs(result.hall - exact.hall) <= result.hall_error + exact.hall_error
 
 
+@pytest.mark.long
 def test_a_rate_below_the_floor_of_the_integrals_gives_no_resistivity():
     result = point(1e-6, **SMALL)
     assert "too weak" in result.status and np.isnan([result.hall_dc, result.resistivity]).all()

@@ -119,6 +119,7 @@ def test_dmft_holds_for_the_cobaltate_and_fails_for_the_doped_square_lattice(fig
     assert dmft - exact > 0.15
 
 
+@pytest.mark.long
 def test_all_twelve_figures_are_drawn_with_an_overlay(figures):
     data = write(figures / "synthetic.csv", "T (K),R_H (cm3/C)\n100,5e-4\n300,1e-3\n")
     subprocess.run([sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True)

@@ -82,6 +82,7 @@ def test_a_killed_run_resumes_on_other_ranks_to_the_same_numbers(folder, unbroke
     assert sorted(path.name for path in folder.iterdir()) == ["in.h5", "in.toml"]
 
 
+@pytest.mark.long
 def test_signals_to_any_rank_stop_the_job_and_lose_nothing(folder, unbroken):
     write("in.toml", long_input(SWEEPS))
     for ranks, number, target in (
@@ -100,6 +101,7 @@ def test_signals_to_any_rank_stop_the_job_and_lose_nothing(folder, unbroken):
     assert contents("in.h5") == unbroken
 
 
+@pytest.mark.long
 def test_a_wall_time_shorter_than_the_start_up_still_gains_ground(folder, unbroken):
     write("in.toml", long_input(SWEEPS, interval=1000))
     done = []
@@ -114,6 +116,7 @@ def test_a_wall_time_shorter_than_the_start_up_still_gains_ground(folder, unbrok
     assert contents("in.h5") == unbroken
 
 
+@pytest.mark.long
 def test_show_export_and_plot_work_while_running_and_after_a_kill(folder, capsys):
     process = start(write("in.toml", long_input(10**5).replace("[4, 8]", "[4, 5, 6, 7, 8]")), patch=SHORT_ROUNDS)
     wait_for(lambda: checkpoints() and any(row["hall"] for row in exported("in.h5")), process)
@@ -184,6 +187,7 @@ def test_checkpoints_of_a_deleted_output_are_not_mixed_in(folder):
     assert sorted(os.listdir("in.h5.work")) == sorted(f"{name}.set-aside" for name in names)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("value", "message"), [(np.nan, "holds NaN"), (0.123, "fails its checksum")])
 def test_a_damaged_checkpoint_is_named_and_its_point_redone(folder, unbroken, value, message):
     run(write("in.toml", long_input(SWEEPS)), "--wall-time", "00:00:00.1", patch=HELD_ROUNDS, status=75)

@@ -49,6 +49,7 @@ def turn(angle):
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", [XZ_YZ, TWO_WIDTHS], ids=["degenerate", "split"])
 def test_turning_the_orbitals_of_a_shell_changes_nothing(model):
     plain, turned = (dmft(own, transport={"target_error": 1}) for own in (model, model.turned(turn(0.5))))
@@ -59,6 +60,7 @@ def test_turning_the_orbitals_of_a_shell_changes_nothing(model):
     assert turned.arrays["occupations"] == pytest.approx(turn(0.5) ** 2 @ plain.arrays["occupations"], abs=1e-4)
 
 
+@pytest.mark.long
 def test_an_orbital_that_stays_empty_leaves_one_band():
     bonds = [(*R, a, a, -1) for R in ((1, 0), (0, 1), (-1, 1)) for a in (0, 1)]
     both = dmft(Model.of_bonds(ONE_SITE.cell, CENTRED, [0, 60], bonds), U=6, J=0.01, n=1.3, T=0.2, transport={})
@@ -81,12 +83,14 @@ def test_a_half_filled_shell_is_a_mott_insulator_with_an_empty_dc_cell():
     assert result.status.startswith("insulating") and np.isnan(result.hall_dc) and result.double_occupancy < 0.01
 
 
+@pytest.mark.long
 def test_two_bath_sites_never_give_dc():
     result = dmft(XZ_YZ, T=0.5, transport={}, dmft={"bath_sites": 2, "target_error": 0.2})
     assert result.status.startswith("dc needs three bath sites") and np.isnan(result.hall_dc + result.resistivity)
     assert abs(result.hall - dmft(XZ_YZ, T=0.5).hall) < result.hall_error
 
 
+@pytest.mark.long
 def test_the_double_counting_of_a_shell_takes_its_mean_repulsion():
     bonds = [(1, 0, 0, 0, 1), (0, 1, 1, 1, 1), (0, 0, 0, 2, 0.5), (-1, 0, 0, 2, -0.5)]
     model = Model.of_bonds(np.eye(2), [*CENTRED, [0.5, 0]], [0, 0, -3], bonds)
@@ -113,6 +117,7 @@ def test_a_shell_beside_an_uncoupled_site_keeps_its_own_sigma():
     assert both.arrays["sigma"][0] == pytest.approx([*shell.arrays["sigma"][0], band.arrays["sigma"][0]], abs=0.01)
 
 
+@pytest.mark.long
 def test_what_stays_off_the_diagonal_is_counted_or_refused():
     def mixed(strength):
         more = Model.of_bonds(np.eye(2), CENTRED, [0, 0], [(1, 0, 0, 1, strength), (1, 0, 1, 0, strength)]).H
@@ -193,6 +198,7 @@ def test_J_is_scanned_like_U():
     assert main(["plot", "in.h5", "--points"]) == 0 and Path("in_plots/scan1-dmft-point-03.png").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("shells", ['[["xz", "yz"]]', '[["xz"], ["yz"]]'], ids=["a shell", "nrg on two sites"])
 def test_a_point_resumes_to_the_same_bits_within_an_iteration_and_within_its_transport(shells):
     text = f"{JOB}[transport]\ntarget_error = 0.1\n[interaction]\nshells = {shells}"
@@ -214,6 +220,7 @@ def test_a_point_resumes_to_the_same_bits_within_an_iteration_and_within_its_tra
             assert getattr(resumed, name) == getattr(whole, name)
 
 
+@pytest.mark.long
 def test_a_killed_shell_of_format_3_opens_and_resumes(folder, monkeypatch):
     """Never regenerate its fixture."""
     monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.1)

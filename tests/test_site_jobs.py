@@ -27,6 +27,7 @@ loop.Calculation.checkpoint = lambda *arguments: checkpoint(*arguments) or time.
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "more",
     [
@@ -42,6 +43,7 @@ def test_a_killed_point_resumes_on_other_ranks_to_the_same_bits(more):
     np.testing.assert_equal(hallmpi.load("job.h5").arrays(), unbroken.arrays())
 
 
+@pytest.mark.long
 def test_the_log_names_the_impurities_and_the_double_counting_and_the_figures_are_drawn():
     finished = run(write("in.toml", JOB))
     assert "one impurity for A, and one for B with 0.6 U. No Sigma acts on C" in finished.stderr

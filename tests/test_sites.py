@@ -58,6 +58,7 @@ def test_the_reference_values_lie_within_the_errors(where, expected, solver):
     assert result.arrays["occupations"].sum() == pytest.approx(n, abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("solver", "sites"), [("ed", 3), ("hirsch-fye", 2), ("nrg", 2)])
 def test_a_folded_band_gives_the_row_of_one_band(solver, sites):
     tables = {"transport": {"omega": 1}} if solver == "nrg" else {}
@@ -180,6 +181,7 @@ def test_a_bad_interaction_table_is_refused(keys, message):
         read_job(Path(write("in.toml", text + keys)))
 
 
+@pytest.mark.long
 def test_a_folded_band_that_is_as_hot_as_it_is_wide_keeps_its_dc():
     one, folded = (dmft(ONE_SITE.folded(m), 4, 0.8 * m, 9, None, transport={}) for m in (1, 2))
     assert_agree(folded, one, {"hall_dc": 1 / 2, "resistivity": 1})

@@ -41,6 +41,7 @@ def finished(tmp_path_factory):
     return folder / "job.h5"
 
 
+@pytest.mark.long
 def test_a_killed_job_resumes_on_other_ranks_to_the_same_bits(folder, finished):
     run_with_two_kills(JOB)
     assert datasets("job.h5") == datasets(finished)
@@ -76,6 +77,7 @@ def test_export_omega_without_a_probe_says_how_to_get_one(folder):
     assert "[transport]" in run("export", "free.h5", "--omega", status=2).stderr
 
 
+@pytest.mark.long
 def test_the_figures(folder, finished):
     names = {Path(line).name for line in run("plot", finished, "-o", "figures", "--points").stdout.splitlines()}
     assert names >= {"a.png", "a-transport.png", "a-dmft-spectra.png", "a-free-spectra.pdf", "a-dmft-point-01.png"}
