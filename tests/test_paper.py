@@ -9,7 +9,7 @@ from support import ENVIRONMENT, ROOT, write
 
 import hallmpi
 
-# `make test` leaves out the dear points that only fill a curve. `make validate` takes the inputs whole.
+# `make test-long` leaves out the dear points that only fill a curve. `make validate` takes the inputs whole.
 THINNING = {
     "atomic": {"num = 99": "num = 15"},
     "cobaltate": {"num = 41": "num = 5", '"20 K", stop = "400 K", num = 20': '"200 K", stop = "400 K", num = 2'},
@@ -29,7 +29,11 @@ THINNING = {
 }
 
 
-@pytest.fixture(scope="module", params=[THINNING, pytest.param({}, marks=pytest.mark.slow)], ids=["thin", "whole"])
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(THINNING, marks=pytest.mark.long), pytest.param({}, marks=pytest.mark.slow)],
+    ids=["thin", "whole"],
+)
 def figures(tmp_path_factory, request):
     folder = tmp_path_factory.mktemp("paper")
     for path in (ROOT / "inputs/paper").glob("*.toml"):
@@ -119,7 +123,6 @@ def test_dmft_holds_for_the_cobaltate_and_fails_for_the_doped_square_lattice(fig
     assert dmft - exact > 0.15
 
 
-@pytest.mark.long
 def test_all_twelve_figures_are_drawn_with_an_overlay(figures):
     data = write(figures / "synthetic.csv", "T (K),R_H (cm3/C)\n100,5e-4\n300,1e-3\n")
     subprocess.run([sys.executable, ROOT / "scripts/paper_figures.py", figures, data], env=ENVIRONMENT, check=True)
