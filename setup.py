@@ -17,7 +17,7 @@ def kernel(name: str, lanes: int = 1, flags: tuple[str, ...] = ()) -> Extension:
         f"hallmpi._kernels.{name}",
         [f"cython_ext/{name}.pyx"],
         include_dirs=["cython_ext"],
-        depends=["cython_ext/simd.h", "cython_ext/combine.h"],
+        depends=["cython_ext/simd.h", "cython_ext/columns.h", "cython_ext/combine.h"],
         define_macros=[("LANES", str(lanes))],
         extra_compile_args=[*FLAGS, *flags],
     )

@@ -76,4 +76,4 @@ def against_the_peer(folder: Path | None) -> None:
         how = "side by side" if folder else "in dgemm-seconds"
         report(f"{size} x {size}, hallmpi", figure)
         report(f"  sweeps per second, {how}", f"{speed:.1f} x", "2 x, aim 5 x")
-        report(f"  CPU time for the same error, {how}", f"1/{effort / ours.effort:.1f}", "1/20, aim 1/100")
+        report(f"  CPU time for the same error, {how}", f"1/{effort / ours.effort:.1f}", "1/10, aim 1/30")

@@ -1,3 +1,3 @@
-"""The determinant QMC kernel on four AVX2 lanes."""
+"""The determinant QMC kernel for AVX2."""
 
 include "cluster.pxi"

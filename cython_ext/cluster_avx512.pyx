@@ -1,3 +1,3 @@
-"""The determinant QMC kernel on eight AVX-512 lanes."""
+"""The determinant QMC kernel for AVX-512."""
 
 include "cluster.pxi"

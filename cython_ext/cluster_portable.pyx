@@ -1,3 +1,3 @@
-"""The determinant QMC kernel on two lanes of any processor."""
+"""The determinant QMC kernel for any processor."""
 
 include "cluster.pxi"

@@ -3,7 +3,6 @@
 cdef enum:
     TILE_ROWS = 3  # with four columns, the sums and their factors fill sixteen registers
     TILE_COLUMNS = 4
-    MOST_PENDING = 16  # updates of rank one that are applied together
 
 ctypedef Py_ssize_t stride
 
@@ -56,7 +55,7 @@ cdef inline void add_strip(Strided c, Strided a, Strided b, int rows, int column
 
 cdef void add_product(vec* c, stride c_row, Strided a, vec* b, stride b_row, int rows, int columns,
                       int depth) noexcept nogil:
-    """c += a b, for a depth of at most MOST_PENDING. The rows of c and b are contiguous."""
+    """c += a b. The rows of c and b are contiguous."""
     cdef Strided target = strided(c, c_row, 1), right = strided(b, b_row, 1)
     cdef int i, whole = rows - rows % TILE_ROWS
     for i from 0 <= i < whole by TILE_ROWS:

@@ -1,5 +1,6 @@
-/* `vec` holds one double for each of LANES Markov chains. Cython treats it as a double, and the C
+/* `vec` holds LANES doubles, such as one for each of so many Markov chains. Cython treats it as a double, and the C
    compiler turns the arithmetic into AVX-512, AVX2, SSE2 or NEON instructions. */
+#pragma once
 #include <math.h>
 #include <stdint.h>
 #if LANES > 2

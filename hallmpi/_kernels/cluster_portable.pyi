@@ -15,7 +15,7 @@ def sample(
     level: float,
     electrons: float,
     segments: int,
-    delay: int,
+    measuring_period: int,
     blocks: int,
     sweeps: int,
     global_moves: int,

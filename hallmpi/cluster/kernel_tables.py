@@ -42,18 +42,20 @@ class Triple(NamedTuple):
 
 
 class KernelTables(NamedTuple):
-    """The last three have a row for each chain of a bundle."""
+    """The last three have a row for each chain of a bundle.
+
+    A link is a displacement, along which the kernel notes rho from every site to its partner.
+    """
 
     size: int
     is_separable: bool
-    place: np.ndarray
-    source: np.ndarray
-    offset: np.ndarray
-    neighbour: np.ndarray
-    triple: np.ndarray
+    displacements: int  # of the band's Series, which are the first links; all but zero are followed by their reverse
+    partner: np.ndarray  # of each link and site
+    neighbour: np.ndarray  # the links of the strong bonds
+    triple: np.ndarray  # the links from k to i, i to k, k to j and i to j, and the kind of Minor
     strength: np.ndarray
     kinds_of_minor: int
-    image_sign: np.ndarray
+    link_sign: np.ndarray
     twist: np.ndarray
     steps: np.ndarray  # the kinetic ones, of each of the STEP_LENGTHS
 
@@ -124,14 +126,19 @@ def tables_for(torus: Torus, dtau: float) -> KernelTables:
     size, displacements = torus.size, series_of(torus.band).displacements
     bonds = _strong_bonds(torus.band)
     triples = list(_triples(bonds))
-    rim = max(np.abs(displacements).max(), *(np.abs(triple.second).max() for triple in triples))
-    width = size + 2 * rim
-    windings, images = np.divmod(np.argwhere(np.ones((width, width))) - rim, size)
+    links: dict[tuple[int, ...], int] = {}
+
+    def link(vector: np.ndarray) -> int:
+        return links.setdefault(tuple(vector.tolist()), len(links))
+
+    for displacement in displacements:
+        link(displacement)
+        link(-displacement)
+    neighbour = [link(np.array(bond)) for bond in bonds]
+    triple = [(link(i), link(-i), link(j), link(j - i), kind) for i, j, kind, _ in triples]
+    windings, partners = np.divmod(np.array(list(links))[:, None] + torus.coordinates, size)
     signs = np.where(torus.twists > 0, -1.0, 1.0)
     rows = torus.twist_of(BUNDLE)
-
-    def in_halo(vectors: np.ndarray) -> np.ndarray:
-        return (vectors @ [width, 1]).astype(np.intc)
 
     def steps(twist: np.ndarray) -> np.ndarray:
         return np.concatenate([_kinetic_step(torus, twist, length * dtau) for length in STEP_LENGTHS])
@@ -139,14 +146,13 @@ def tables_for(torus: Torus, dtau: float) -> KernelTables:
     return KernelTables(
         size=size,
         is_separable=torus.is_separable,
-        place=in_halo(torus.coordinates + rim),
-        source=(images @ [size, 1]).astype(np.intc),
-        offset=in_halo(displacements),
-        neighbour=in_halo(np.array(list(bonds))),
-        triple=np.array([(in_halo(first), in_halo(second), kind) for first, second, kind, _ in triples], np.intc),
+        displacements=len(displacements),
+        partner=(partners @ [size, 1]).astype(np.intc, order="C"),
+        neighbour=np.array(neighbour, np.intc),
+        triple=np.array(triple, np.intc),
         strength=np.array([triple.strength for triple in triples]),
         kinds_of_minor=len(Minor),
-        image_sign=np.prod(signs[:, None] ** windings, axis=2)[rows],
+        link_sign=np.prod(signs[:, None] ** windings.reshape(-1, 2), axis=2)[rows],
         twist=signs[rows],
         steps=np.array([steps(twist) for twist in torus.twists])[rows],
     )

@@ -25,9 +25,8 @@ BLOCK_SECONDS = 1.0  # a job can stop only between blocks
 GLOBAL_MOVES_ABOVE = 14  # U / T beyond which single flips are slow to turn a moment or to move a charge
 GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.02  # for each such amount of U / T
 MOST_GLOBAL_MOVES_PER_SITE_AND_SWEEP = 0.1
-# Updates that are applied together: more are quicker to apply, and slower to look through. At most 16.
-SHORTEST_DELAY, LONGEST_DELAY = 5, 12
-SITES_PER_DELAY = 14
+
+MEASURING_PERIOD = 2  # slices; neighbours are so alike that measuring all lowers the variance by only 5%
 
 # The work of one chain and both spins, for N sites, in nominal nanoseconds. It chooses the blocks of a batch that a
 # checkpoint may have cut, so these must stay as they are.
@@ -37,8 +36,6 @@ FOLLOWING = 0.6  # times N^2, for each slice and displacement
 PROPOSALS = 80  # times N, for each slice
 REBUILD = 0.7  # times N^3, for each segment
 GLOBAL_MOVE_SHARE = 0.3  # of the kinetic steps and rebuilds of a sweep
-
-WIDEST_VECTOR_BYTES = 8 * BUNDLE
 
 
 @functools.cache
@@ -90,8 +87,8 @@ class ClusterSampling:
 
     @property
     def memory(self) -> float:
-        matrices = 7 + 4 * self.segments  # of N x N vectors
-        return WIDEST_VECTOR_BYTES * self.torus.sites**2 * matrices
+        matrices = 7 + 4 * self.segments
+        return 8 * self.torus.sites**2 * matrices
 
     @property
     def block(self) -> int:
@@ -123,7 +120,7 @@ class ClusterSampling:
             level=dtau * (self.mu - self.U / 2),
             electrons=self.n * sites,
             segments=self.segments,
-            delay=min(max(sites // SITES_PER_DELAY, SHORTEST_DELAY), LONGEST_DELAY),
+            measuring_period=MEASURING_PERIOD,
             blocks=blocks,
             sweeps=self.block,
             global_moves=self.global_moves,
