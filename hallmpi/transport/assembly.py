@@ -18,7 +18,7 @@ from .self_energy import SelfEnergy
 from .spectra import AS_DC, PROBE_TOLERANCE, OpticalResponse, Spectrum
 from .tensors import DirectCurrent
 
-CAUSES = ["integration", "zone", "truncation", "discretisation", "broadening"]
+CAUSES = ["integration", "zone", "truncation", "discretisation", "broadening", "fermi_liquid"]
 CAUSES += ["convergence", "matsubara", "gap", "table", "continuation", "symmetry", "bath"]
 ARRAYS: dict[str, Unit] = spectra.ARRAYS | {f"transport/error_budget/{cause}": Unit() for cause in CAUSES}
 

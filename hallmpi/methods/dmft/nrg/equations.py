@@ -11,6 +11,7 @@ import numpy as np
 from ....impurity.anderson import Poles
 from ....impurity.nrg.correction import corrected
 from ....impurity.nrg.discretisation import Hybridisation
+from ....impurity.nrg.fermi_liquid import DEGREE, without_ripples
 from ....impurity.nrg.real_axis import RealAxis
 from ....machine.mpi import Team
 from ....model.observables import Estimate, Observables
@@ -148,15 +149,20 @@ class RealAxisEquations(ABC):
         return z - sigma.levels[:, None] - self.dynamic(sigma.weights, z)
 
     def from_lines(self, lines: np.ndarray, broadening: float) -> SpectralSigma:
-        """Broaden the lines, correct them by the data of exact diagonalisation, and fill the bands."""
+        return self.from_smooth(self.smoothed(lines, broadening))
+
+    def smoothed(self, lines: np.ndarray, broadening: float, degree: int = DEGREE) -> np.ndarray:
+        """Broaden the lines. A Fermi liquid also loses its ripples, to a polynomial of this degree."""
+        axis, T = self.axis, self.point.T
+        return np.array([without_ripples(axis, axis.broadened(own, broadening), T, degree) for own in lines])
+
+    def from_smooth(self, weights: np.ndarray) -> SpectralSigma:
+        """Correct the weights by the data of exact diagonalisation, and fill the bands."""
         iw, change = self.equations.grid.iw, self.reference.small.zeta_change
         values = iw - self.reference.small.zeta
         errors = np.hypot(change * (CHANGE_SAFETY + change / SMALL_CHANGE), DATA_FLOOR * values.imag)
-        each = zip(self.broadened(lines, broadening), values, errors, strict=True)
+        each = zip(weights, values, errors, strict=True)
         return self.at_density(np.array([corrected(self.axis, own, iw, *data) for own, *data in each]))
-
-    def broadened(self, lines: np.ndarray, broadening: float) -> np.ndarray:
-        return np.array([self.axis.broadened(own, broadening) for own in lines])
 
     def at_density(self, weights: np.ndarray, shifts: np.ndarray | float = 0.0) -> SpectralSigma:
         """Choose the levels that give the occupations, with these `shifts`; or, in a gap, those of the held mu.

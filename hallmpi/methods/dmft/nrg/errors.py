@@ -27,7 +27,7 @@ INTERACTION_BIAS = 8e-3
 # Groups of causes.
 CURED_BY_ITERATING = ("convergence",)
 CURED_BY_A_FINER_STAGE = ("convergence", "truncation", "discretisation", "matsubara")
-LEFT_AFTER_ITERATING = ("discretisation", "matsubara", "broadening", "gap", "zone", "bath")
+LEFT_AFTER_ITERATING = ("discretisation", "matsubara", "broadening", "fermi_liquid", "gap", "zone", "bath")
 SETTLED = 0.3  # of a target, or of the error that iterating leaves
 BEST_GAIN = 8  # of all finer stages together; each halves the error at best
 

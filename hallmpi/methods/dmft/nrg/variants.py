@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....impurity.nrg.fermi_liquid import DEGREE
 from ....machine.mpi import Team
 from ....transport.self_energy import Variant
 from ..error_model import CHANGE_SAFETY
@@ -52,24 +53,27 @@ def variants_of(
     team: Team,
 ) -> list[Variant[SpectralSigma]]:
     real, lines, width = last.real, last.lines, last.stage.broadening
+    smooth, more_flexible = (real.smoothed(lines, width, degree) for degree in (DEGREE, DEGREE + 2))
     even = USUAL_BIAS * np.exp(-((real.axis.omega / (BIASED_WINDOW * real.point.T)) ** 2))
     odd = even * np.tanh(real.axis.omega / _odd_scale(last))
     coarseness = np.log(last.stage.discretisation) ** 2
     density_error = _rate_error_from_density(last) / USUAL_BIAS
     recipes: list[tuple[str, float, Callable[[], SpectralSigma]]] = [
         ("discretisation", HALF_THE_SHIFTS, lambda: real.from_lines(last.lines_by_shift[::2].mean(axis=0), width)),
-        ("discretisation", coarseness, lambda: real.from_lines(lines * (1 + even), width)),
-        ("discretisation", coarseness, lambda: real.from_lines(lines * (1 + odd), width)),
+        ("discretisation", coarseness, lambda: real.from_smooth(smooth * (1 + even))),
+        ("discretisation", coarseness, lambda: real.from_smooth(smooth * (1 + odd))),
         ("convergence", 1.0, lambda: real.at_density(next_iteration.weights)),
         ("convergence", LAST_STEP, lambda: last.input_sigma),
-        ("convergence", density_error, lambda: real.from_lines(lines * (1 + even), width)),
+        ("convergence", density_error, lambda: real.from_smooth(smooth * (1 + even))),
         ("broadening", OTHER_WIDTH, lambda: real.from_lines(lines, width * WIDTH_RATIO)),
         ("broadening", OTHER_WIDTH, lambda: real.from_lines(lines, width / WIDTH_RATIO)),
-        ("matsubara", UNCORRECTED, lambda: real.at_density(real.broadened(lines, width))),
+        ("matsubara", UNCORRECTED, lambda: real.at_density(smooth)),
     ]
+    if not np.array_equal(smooth, more_flexible):
+        recipes.append(("fermi_liquid", 1.0, lambda: real.from_smooth(more_flexible)))
     if len(lines) > 1:  # a bias that all sites share would cancel in the Hall coefficient
         signs = (-1) ** np.arange(len(lines))[:, None]
-        recipes.append(("discretisation", coarseness, lambda: real.from_lines(lines * (1 + signs * even), width)))
+        recipes.append(("discretisation", coarseness, lambda: real.from_smooth(smooth * (1 + signs * even))))
     if (shifts := real.reference.large.occupation_change).any():
         recipes.append(("matsubara", CHANGE_SAFETY, lambda: real.at_density(last.sigma.weights, shifts)))
     sigmas = team.sum(lambda make: [make()], [make for *_, make in recipes])
