@@ -1,79 +1,13 @@
-"""Spectral lines: sharing them between the nodes of a frequency axis, and the zeros of their sum."""
+"""The zeros of a sum of spectral lines."""
 
 import numpy as np
 
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
 cdef enum:
-    DROPPED_BITS = 45  # of a double, which leaves its exponent and 128 steps to the octave
     MOST_STEPS = 100  # of the search for a zero; bisection alone would need 60
 
 cdef double SETTLED = 1e-7  # relative size of Newton's last step, whose square is the error that remains
-
-
-cdef inline int64_t octave_step(double x) noexcept nogil:
-    cdef int64_t bits
-    memcpy(&bits, &x, 8)
-    return bits >> DROPPED_BITS
-
-
-cdef class Histogram:
-    """The weights of d d, d q and q q at rising `nodes`, in the columns of `sums`.
-
-    A line is shared by the two nodes beside it, so that its weight and its mean are kept. The nodes may thin out
-    geometrically beyond |omega| = `knee`: a table over the bits of |omega| + knee finds them without a logarithm.
-    """
-
-    cdef readonly object sums
-    cdef double[:, ::1] out
-    cdef const double[::1] nodes
-    cdef double[::1] per_width
-    cdef Py_ssize_t[:, ::1] node_below
-    cdef double knee
-    cdef int64_t first_step
-
-    def __init__(self, const double[::1] nodes, double knee):
-        axis = np.asarray(nodes)
-        self.nodes, self.knee, self.first_step = nodes, knee, octave_step(knee)
-        self.per_width = 1 / np.diff(axis)
-        self.sums = np.zeros((len(axis), 3))
-        self.out = self.sums
-        steps = np.arange(self.first_step, octave_step(knee + np.abs(axis).max()) + 2, dtype=np.int64)
-        distances = (steps << DROPPED_BITS).view(np.float64) - knee
-        lower_ends = np.array([distances[: len(steps) - 1], -distances[1:]])
-        self.node_below = np.clip(np.searchsorted(axis, lower_ends) - 1, 0, len(axis) - 2).astype(np.intp)
-
-    def add(self, const double[:, :] d, const double[:, :] q, const double[::1] after, const double[::1] before,
-            const double[::1] weight_after, const double[::1] weight_before, double negligible):
-        """Add the lines at after[b] - before[a], with amplitudes d[b, a] and q[b, a].
-
-        Each counts weight_after[b] + weight_before[a] times. Lines beyond the axis go to its ends.
-        """
-        cdef Py_ssize_t a, b, j, last = self.nodes.shape[0] - 1
-        cdef double low = self.nodes[0], high = self.nodes[last], weight, omega, upper, lower, dd, dq, qq
-        cdef double* row
-        with nogil:
-            for b in range(d.shape[0]):
-                for a in range(d.shape[1]):
-                    weight = weight_after[b] + weight_before[a]
-                    if weight <= negligible:
-                        continue
-                    omega = min(max(after[b] - before[a], low), high)
-                    j = self.node_below[<int>(omega < 0), octave_step(fabs(omega) + self.knee) - self.first_step]
-                    while omega > self.nodes[j + 1]:
-                        j += 1
-                    upper = weight * max((omega - self.nodes[j]) * self.per_width[j], 0)
-                    lower = max(weight - upper, 0)
-                    dd, dq, qq = d[b, a] * d[b, a], d[b, a] * q[b, a], q[b, a] * q[b, a]
-                    row = &self.out[j, 0]
-                    row[0] += lower * dd
-                    row[1] += lower * dq
-                    row[2] += lower * qq
-                    row[3] += upper * dd
-                    row[4] += upper * dq
-                    row[5] += upper * qq
 
 
 cdef struct Sums:

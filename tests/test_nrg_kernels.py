@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import wofz
 
-from hallmpi._kernels.lines import Histogram, quotient_poles
+from hallmpi._kernels.chain import Histogram
+from hallmpi._kernels.lines import quotient_poles
 from hallmpi.impurity import exact
 from hallmpi.impurity.anderson import Impurity, Poles
 from hallmpi.impurity.nrg import full_density
@@ -14,7 +15,7 @@ from hallmpi.impurity.nrg.correction import corrected
 from hallmpi.impurity.nrg.discretisation import Hybridisation, wilson_chain
 from hallmpi.impurity.nrg.real_axis import RealAxis
 from hallmpi.impurity.nrg.self_energy import solve_chain
-from hallmpi.impurity.nrg.shells import IMPURITY, Site
+from hallmpi.impurity.nrg.shells import IMPURITY, Atom, Site
 from hallmpi.matsubara import grid_for
 
 seeds = st.integers(0, 2**32 - 1)
@@ -98,15 +99,20 @@ def test_broadening_keeps_the_weight(seed, width):
     assert broad.min() >= 0 and broad.sum() == pytest.approx(weights.sum(), rel=1e-9)
 
 
-@given(seeds)
-def test_a_histogram_keeps_the_weight_and_the_mean_of_its_lines(seed):
-    axis, generator = RealAxis([(0, 0.01), (-7, 3)], 50), np.random.default_rng(seed)
-    (d, q), after, before = generator.normal(size=(2, 5, 7)), 9 * generator.random(5) ** 5, 9 * generator.random(7) ** 5
+@settings(max_examples=25)
+@given(seeds, st.floats(0.5, 12), st.floats(0.01, 3), st.sampled_from([5, 30, 1000]))
+def test_the_lines_meet_the_sum_rules(seed, U, T, multiplets):
+    """The weight is exact however few states are kept. The mean needs them all."""
+    generator, mu = np.random.default_rng(seed), 0.3 * U
+    sites = [Site(generator.normal(), generator.uniform(0.3, 2), generator.integers(-1, index)) for index in range(4)]
+    axis = RealAxis([(0, 0.01), (-7, 3)], 80)
     lines = Histogram(axis.omega, axis.knee)
-    lines.add(d, q, after, before, np.ones(5), np.zeros(7), 0)
-    products = np.array([d * d, d * q, q * q])
-    assert lines.sums.sum(axis=0) == pytest.approx(products.sum(axis=(1, 2)))
-    assert axis.omega @ lines.sums == pytest.approx((products * (after[:, None] - before)).sum(axis=(1, 2)))
+    full_density.collect_lines(lines, Atom.of(U, mu, doublons_are_rare=True), sites, T, multiplets)
+    weight, occupation, squared = lines.sums.sum(axis=0)
+    assert weight == pytest.approx(1, abs=1e-9)
+    assert squared == pytest.approx(occupation, abs=1e-9)
+    if multiplets == 1000:
+        assert axis.omega @ lines.sums[:, 0] == pytest.approx(U * occupation - mu, abs=1e-9)
 
 
 @given(seeds)

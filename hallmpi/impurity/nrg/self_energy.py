@@ -19,7 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.lines import Histogram, quotient_poles
+from ..._kernels.chain import Histogram
+from ..._kernels.lines import quotient_poles
 from ...matsubara import fermi
 from ..anderson import Poles
 from .full_density import collect_lines
