@@ -16,7 +16,7 @@ from ....iteration.refinement import Assessment, converge_then_refine
 from ....machine.mpi import Team
 from ....model.observables import OBSERVABLES, Observables
 from ....model.point import Context, Point
-from ....model.schema import ARRAY, ARRAY_OF_EACH, FLOAT_OF_EACH, Part, Record
+from ....model.schema import ARRAY, ARRAY_OF_EACH, FLAG, FLOAT_OF_EACH, Part, Record
 from ..ed.baths import accuracy, uses_lanczos
 from ..ed.impurity_solver import BathSolver, worse_baths
 from ..equations import Equations
@@ -55,6 +55,7 @@ class EdReference(NamedTuple):
     large: BathSolution
     susceptibility: np.ndarray  # dn / dmu of each impurity, in a fixed bath
     held: HeldMu
+    may_grow: bool = False  # whether `hall` misses its target, and larger baths have yet to be tried
 
 
 _BATH = Record(
@@ -66,7 +67,14 @@ _BATH = Record(
     occupations=Part(ARRAY, optional=True),
     occupation_change=Part(ARRAY, optional=True),
 )
-ED_REFERENCE = Record(EdReference, small=_BATH, large=_BATH, susceptibility=FLOAT_OF_EACH, held=HELD_MU)
+ED_REFERENCE = Record(
+    EdReference,
+    small=_BATH,
+    large=_BATH,
+    susceptibility=FLOAT_OF_EACH,
+    held=HELD_MU,
+    may_grow=Part(FLAG, optional=True),
+)
 
 
 def aiming_at_hall(point: Point) -> DmftOptions:
@@ -113,17 +121,17 @@ def _converged(loop: SelfConsistency) -> BathSolution:
     return BathSolution(state.zeta, change, values, errors, occupations, equations.at_density(others) - occupations)
 
 
-def ed_reference(equations: Equations, coarser: Equations) -> tuple[EdReference, list[Poles]]:
-    """Return it, and the poles of each impurity's self-energy on its small bath."""
+def ed_reference(equations: Equations, coarser: Equations, grows: bool) -> tuple[EdReference, list[Poles]]:
+    """Return it, and the poles of each impurity's self-energy on its small bath. Only if it `grows` are larger ones tried."""
     point, grid = equations.point, equations.grid
     sites = small_bath_sites(point)
     options = DmftOptions(max_iterations=ITERATIONS)
     loop = SelfConsistency(BathSolver(equations, options.target, sites), coarser, unmixed, options, Context(Team()))
     small = large = _converged(loop)
     state, options = loop.state, aiming_at_hall(point)
-    if uses_lanczos(point, max(sites, BATH_SITES) + 1) and not small.errors.hall <= options.target * point.hall_scale(
-        small.values.hall
-    ):
+    meets_target = small.errors.hall <= options.target * point.hall_scale(small.values.hall)
+    may_grow = uses_lanczos(point, max(sites, BATH_SITES) + 1) and not meets_target
+    if may_grow and grows:
         going_on = Context(Team(), CHECKPOINT.pack(state))
         larger = SelfConsistency(BathSolver(equations, options.target), coarser, unmixed, options, going_on)
         large = min(small, _converged(larger), key=lambda found: found.errors.hall)
@@ -135,4 +143,4 @@ def ed_reference(equations: Equations, coarser: Equations) -> tuple[EdReference,
         for impurity, g_tau in zip(impurities, state.g_tau, strict=True)
     ]
     susceptibility = np.array([_susceptibility(equations, impurity) for impurity in impurities])
-    return EdReference(small, large, susceptibility, state.held), poles
+    return EdReference(small, large, susceptibility, state.held, may_grow and not grows), poles

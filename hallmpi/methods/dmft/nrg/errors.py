@@ -122,6 +122,12 @@ class NrgErrors:
         """Whether the convergence leaves little beside the targets, or beside what misses them anyway."""
         return all(each(CURED_BY_ITERATING) <= SETTLED * max(each(LEFT_AFTER_ITERATING), 1) for each in self._excesses)
 
+    def wants_larger_baths(self) -> bool:
+        """Whether exact diagonalisation must give `hall`, since the chains will miss its target, or have missed it."""
+        if not self.real.reference.may_grow:
+            return False
+        return self.hall_excess() > 1 if self.coarser_stage else self.bias.hall > self._allowed_hall_error
+
     def wants_another_iteration(self) -> bool:
         """Whether a target is missed, and mostly for want of convergence."""
         return any(1 < excess() < 2 * excess(CURED_BY_ITERATING) for excess in self._excesses)

@@ -77,7 +77,9 @@ class NrgSelfConsistency(Calculation):
         return BandOnRealAxis(equations, coarser, reference, meshes)
 
     def _start(self) -> None:
-        reference, poles = self.team.lead(lambda: ed_reference(self.equations, self.coarser))
+        # Several sites need their occupations from the largest bath. A single band needs it only for `hall`, if at all.
+        grows = isinstance(self.equations, OrbitalEquations)
+        reference, poles = self.team.lead(lambda: ed_reference(self.equations, self.coarser, grows))
         real = self._on_real_axis(reference)
         sigma = self.team.lead(lambda: real.from_lines(np.array([*map(real.axis.binned, poles)]), FIRST_BROADENING))
         self.state = NrgState(reference, real.mesh, [NrgIteration(0, sigma.weights, real.site_mu, [])])
@@ -133,15 +135,23 @@ class NrgSelfConsistency(Calculation):
         state = self.state
         if len(state.history) < FEWEST_ITERATIONS and not self._has_run_out:
             return NextStep()
+        self.errors = self._errors()
+        if self.team.lead(self.errors.wants_larger_baths):
+            state.reference, _ = self.team.lead(lambda: ed_reference(self.equations, self.coarser, grows=True))
+            self._use(self._on_real_axis(state.reference, state.mesh))
+            self.errors = self._errors()
+        return self.team.lead(lambda: converge_then_refine(self._assess()))
+
+    def _errors(self) -> NrgErrors:
+        state = self.state
         last = self._solution(state.done[-1])
-        self.errors = NrgErrors(
+        return NrgErrors(
             last,
             coarser_stage=self._solution(state.done[-2]) if len(state.done) > 1 else None,
             coarser_zone=self._solution(state.repeated[0]) if state.repeated else None,
             next_iteration=last.next_iteration(self.mixer, state.secants, last.iteration.stage),
             team=self.team,
         )
-        return self.team.lead(lambda: converge_then_refine(self._assess()))
 
     def _assess(self) -> Assessment:
         errors, stage = self.errors, self.state.done[-1].stage
