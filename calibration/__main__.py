@@ -23,9 +23,11 @@ from . import (
     chains,
     clusters,
     continuation,
+    fermi_liquid,
     folded_chains,
     held_mu,
     long_runs,
+    luttinger,
     rare_fields,
     scattering,
     several_bands,
@@ -40,7 +42,19 @@ from .cases import Sample
 SECTIONS = {
     module.__name__.split(".")[-1]: module
     for module in (
-        *(rare_fields, time_step, bath, long_runs, held_mu, chains, scattering, slices, clusters),
+        *(
+            rare_fields,
+            time_step,
+            bath,
+            long_runs,
+            held_mu,
+            chains,
+            scattering,
+            fermi_liquid,
+            luttinger,
+            slices,
+            clusters,
+        ),
         *(several_bands, continuation, sites, folded_chains, shells, three_sites),
     )
 }

@@ -1,6 +1,6 @@
 """The usual bias of `nrg`'s scattering rate: the dc numbers of a default run, against a far finer one.
 
-The error of the finer run counts too. When cold, its narrow broadening can leave it less precise than the default.
+The error of the finer run counts too.
 """
 
 from collections.abc import Iterator
@@ -21,8 +21,12 @@ REGION, POINTS = Region(U=(1, 500), n=(0.3, 0.5, 0.7, 0.88, 1.1, 1.3, 1.54, 1.7)
 FAR_FINER = NrgOptions(multiplets=800, discretisation=2.0, shifts=8, broadening=0.1)
 
 
+def dc_options(point: Point) -> tuple[DmftOptions, TransportOptions]:
+    return DmftOptions(solver="nrg"), TransportOptions(enabled=True, axes=axes_of(point.model), spectra=False)
+
+
 def measure(point: Point) -> Iterator[Sample]:
-    options = DmftOptions(solver="nrg"), TransportOptions(enabled=True, axes=axes_of(point.model), spectra=False)
+    options = dc_options(point)
     run, finer = solved(point, *options), solved(point, *options, FAR_FINER)
     if np.isnan(finer.resistivity):
         raise NumericalError(f"{label(point)}: {finer.status}")

@@ -19,7 +19,7 @@ from .spectra import AS_DC, PROBE_TOLERANCE, OpticalResponse, Spectrum
 from .tensors import DirectCurrent
 
 CAUSES = ["integration", "zone", "truncation", "discretisation", "broadening", "fermi_liquid"]
-CAUSES += ["convergence", "matsubara", "gap", "table", "continuation", "symmetry", "bath"]
+CAUSES += ["convergence", "matsubara", "distant_weight", "gap", "table", "continuation", "symmetry", "bath"]
 ARRAYS: dict[str, Unit] = spectra.ARRAYS | {f"transport/error_budget/{cause}": Unit() for cause in CAUSES}
 
 INSULATING = "insulating: the dc conductivity is too small to resolve"

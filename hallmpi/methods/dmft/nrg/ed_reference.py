@@ -49,13 +49,17 @@ class BathSolution(NamedTuple):
 
 
 class EdReference(NamedTuple):
-    """The `small` bath starts and corrects the spectrum. The `large` one is the same, unless `hall` needs more."""
+    """The `small` bath starts the loop. The `large` one corrects the spectrum; it is the same, unless a target needs more."""
 
     small: BathSolution
     large: BathSolution
     susceptibility: np.ndarray  # dn / dmu of each impurity, in a fixed bath
     held: HeldMu
     may_grow: bool = False  # whether `hall` misses its target, and larger baths have yet to be tried
+
+    @property
+    def has_grown(self) -> bool:
+        return self.large.errors.hall < self.small.errors.hall
 
 
 _BATH = Record(

@@ -28,7 +28,7 @@ GAP_EDGE = 0.42  # times U; a Hubbard band ends within this of its centre, and w
 SHARP_POLE = 1 / 8  # the width of the axis's centre at a pole in the gap
 # The errors of the Matsubara data. Each change between two baths is shared by many neighbouring frequencies.
 CHANGE_SAFETY = 2.5
-SMALL_CHANGE = 1e-3  # |t|; above it the baths no longer converge fast, and count for ever less
+SMALL_CHANGE = 1e-3  # |t|; above it a small bath no longer converges fast, and counts for ever less
 DATA_FLOOR = 3e-4  # of Im Sigma; a closer fit would undo the broadening by wiggles
 TOO_WEAK = "the scattering is too weak to resolve: raise U or T, or give a scattering_rate"
 
@@ -158,9 +158,10 @@ class RealAxisEquations(ABC):
 
     def from_smooth(self, weights: np.ndarray) -> SpectralSigma:
         """Correct the weights by the data of exact diagonalisation, and fill the bands."""
-        iw, change = self.equations.grid.iw, self.reference.small.zeta_change
-        values = iw - self.reference.small.zeta
-        errors = np.hypot(change * (CHANGE_SAFETY + change / SMALL_CHANGE), DATA_FLOOR * values.imag)
+        iw, exact = self.equations.grid.iw, self.reference.large
+        values, change = iw - exact.zeta, exact.zeta_change
+        safety = CHANGE_SAFETY if self.reference.has_grown else CHANGE_SAFETY + change / SMALL_CHANGE
+        errors = np.hypot(safety * change, DATA_FLOOR * values.imag)
         each = zip(weights, values, errors, strict=True)
         return self.at_density(np.array([corrected(self.axis, own, iw, *data) for own, *data in each]))
 

@@ -18,7 +18,7 @@ from ..lattice_error import lattice_error
 from .ed_reference import aiming_at_hall
 from .solution import NrgSolution
 from .state import NrgIteration
-from .variants import variants_of
+from .variants import DISTANT_WEIGHT, variants_of
 
 # A chain's density is off by a share of the carriers that no stage shows, and its mu and its doublons with it.
 DENSITY_BIAS = 3e-3
@@ -27,7 +27,16 @@ INTERACTION_BIAS = 8e-3
 # Groups of causes.
 CURED_BY_ITERATING = ("convergence",)
 CURED_BY_A_FINER_STAGE = ("convergence", "truncation", "discretisation", "matsubara")
-LEFT_AFTER_ITERATING = ("discretisation", "matsubara", "broadening", "fermi_liquid", "gap", "zone", "bath")
+LEFT_AFTER_ITERATING = (
+    "discretisation",
+    "matsubara",
+    "broadening",
+    "fermi_liquid",
+    DISTANT_WEIGHT,
+    "gap",
+    "zone",
+    "bath",
+)
 SETTLED = 0.3  # of a target, or of the error that iterating leaves
 BEST_GAIN = 8  # of all finer stages together; each halves the error at best
 
@@ -76,7 +85,11 @@ class NrgErrors:
             ("impurity", Observables(mu=mu_change, double_occupancy=by_stage.double_occupancy)),
             ("bias", self.bias),
             ("mesh", real.mesh_change(last.sigma)),
-            *((cause, factor * (real.observables(sigma) - on_lattice)) for cause, sigma, factor in self.variants),
+        ]
+        parts += [
+            (cause, factor * (real.observables(sigma) - on_lattice))
+            for cause, sigma, factor in self.variants
+            if cause != DISTANT_WEIGHT  # which the bias stands for
         ]
         # Against themselves the equations give the errors of rounding, and of a held mu.
         lattice = lattice_error(
@@ -123,9 +136,11 @@ class NrgErrors:
         return all(each(CURED_BY_ITERATING) <= SETTLED * max(each(LEFT_AFTER_ITERATING), 1) for each in self._excesses)
 
     def wants_larger_baths(self) -> bool:
-        """Whether exact diagonalisation must give `hall`, since the chains will miss its target, or have missed it."""
+        """Whether the chains alone will miss a target, or have missed that of `hall`."""
         if not self.real.reference.may_grow:
             return False
+        if self.transport_excess([DISTANT_WEIGHT]) > SETTLED:
+            return True
         return self.hall_excess() > 1 if self.coarser_stage else self.bias.hall > self._allowed_hall_error
 
     def wants_another_iteration(self) -> bool:

@@ -77,7 +77,7 @@ class NrgSelfConsistency(Calculation):
         return BandOnRealAxis(equations, coarser, reference, meshes)
 
     def _start(self) -> None:
-        # Several sites need their occupations from the largest bath. A single band needs it only for `hall`, if at all.
+        # Several sites need their occupations from the largest bath. A single band may do without it.
         grows = isinstance(self.equations, OrbitalEquations)
         reference, poles = self.team.lead(lambda: ed_reference(self.equations, self.coarser, grows))
         real = self._on_real_axis(reference)

@@ -28,6 +28,10 @@ WIDTH_RATIO = 1.4  # of those Gaussians
 USUAL_BIAS = 0.017
 BIASED_WINDOW = 10  # times T
 ODD_SCALE = 0.3  # |t|, over which that slope acts
+# Far from the Fermi level the weight of Sigma is off by this share at every stage, unless exact diagonalisation mends
+# it. Through the density that moves the Fermi surface. Luttinger's theorem shows how far.
+DISTANT_BIAS = 0.025
+DISTANT_WEIGHT = "distant_weight"  # the cause
 LEAST_DOPING = 0.02  # at half filling itself, it stands for the carriers that heat or the metal gives
 
 
@@ -56,6 +60,7 @@ def variants_of(
     smooth, more_flexible = (real.smoothed(lines, width, degree) for degree in (DEGREE, DEGREE + 2))
     even = USUAL_BIAS * np.exp(-((real.axis.omega / (BIASED_WINDOW * real.point.T)) ** 2))
     odd = even * np.tanh(real.axis.omega / _odd_scale(last))
+    distant = DISTANT_BIAS * (1 - even / USUAL_BIAS)
     coarseness = np.log(last.stage.discretisation) ** 2
     density_error = _rate_error_from_density(last) / USUAL_BIAS
     recipes: list[tuple[str, float, Callable[[], SpectralSigma]]] = [
@@ -67,6 +72,7 @@ def variants_of(
         ("convergence", density_error, lambda: real.from_smooth(smooth * (1 + even))),
         ("broadening", OTHER_WIDTH, lambda: real.from_lines(lines, width * WIDTH_RATIO)),
         ("broadening", OTHER_WIDTH, lambda: real.from_lines(lines, width / WIDTH_RATIO)),
+        (DISTANT_WEIGHT, 1.0, lambda: real.from_smooth(smooth * (1 + distant))),
         ("matsubara", UNCORRECTED, lambda: real.at_density(smooth)),
     ]
     if not np.array_equal(smooth, more_flexible):
