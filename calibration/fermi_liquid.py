@@ -1,4 +1,4 @@
-"""The dc numbers of `nrg` where it gives Sigma the form of a Fermi liquid, against far finer chains without that form."""
+"""The dc numbers of `nrg` with the form of a Fermi liquid, against far finer chains without that form."""
 
 from collections.abc import Iterator
 from unittest import mock

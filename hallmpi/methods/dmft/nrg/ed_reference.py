@@ -49,7 +49,7 @@ class BathSolution(NamedTuple):
 
 
 class EdReference(NamedTuple):
-    """The `small` bath starts the loop. The `large` one corrects the spectrum; it is the same, unless a target needs more."""
+    """The `small` bath starts the loop, and the `large` one corrects the spectrum. They differ if a target needs it."""
 
     small: BathSolution
     large: BathSolution
@@ -126,7 +126,7 @@ def _converged(loop: SelfConsistency) -> BathSolution:
 
 
 def ed_reference(equations: Equations, coarser: Equations, grows: bool) -> tuple[EdReference, list[Poles]]:
-    """Return it, and the poles of each impurity's self-energy on its small bath. Only if it `grows` are larger ones tried."""
+    """Return it, and the poles of each impurity's Sigma on its small bath. Larger ones are tried only if it `grows`."""
     point, grid = equations.point, equations.grid
     sites = small_bath_sites(point)
     options = DmftOptions(max_iterations=ITERATIONS)

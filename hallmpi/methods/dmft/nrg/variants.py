@@ -31,6 +31,7 @@ ODD_SCALE = 0.3  # |t|, over which that slope acts
 # Far from the Fermi level the weight of Sigma is off by this share at every stage, unless exact diagonalisation mends
 # it. Through the density that moves the Fermi surface. Luttinger's theorem shows how far.
 DISTANT_BIAS = 0.025
+LUTTINGER_BIAS = 6e-4  # times the bandwidth and 1 - Z; by so much the Fermi level of a Fermi liquid is off even then
 DISTANT_WEIGHT = "distant_weight"  # the cause
 LEAST_DOPING = 0.02  # at half filling itself, it stands for the carriers that heat or the metal gives
 
@@ -43,10 +44,18 @@ def _rate_error_from_density(last: NrgSolution) -> float:
     return float(np.max(misses / np.minimum([site.carriers for site in real.sites], dopings)))
 
 
+def _quasiparticle_weights(last: NrgSolution) -> np.ndarray:
+    return np.pi * last.real.point.T / last.real.zeta(last.sigma)[:, 0].imag
+
+
+def _off_luttinger(last: NrgSolution) -> SpectralSigma:
+    shifts = LUTTINGER_BIAS * last.real.point.model.width * (1 - _quasiparticle_weights(last))
+    return last.sigma._replace(levels=last.sigma.levels + shifts)
+
+
 def _odd_scale(last: NrgSolution) -> float:
     """Near a van Hove point the bath varies much faster than over ODD_SCALE, and so does the bias of the rate."""
-    quasiparticle_weight = np.pi * last.real.point.T / last.real.zeta(last.sigma)[:, 0].imag.max()
-    return min(ODD_SCALE, float(quasiparticle_weight * last.real.energy_scale(last.sigma)))
+    return min(ODD_SCALE, float(_quasiparticle_weights(last).min() * last.real.energy_scale(last.sigma)))
 
 
 def variants_of(
@@ -77,6 +86,7 @@ def variants_of(
     ]
     if not np.array_equal(smooth, more_flexible):
         recipes.append(("fermi_liquid", 1.0, lambda: real.from_smooth(more_flexible)))
+        recipes.append((DISTANT_WEIGHT, 1.0, lambda: _off_luttinger(last)))
     if len(lines) > 1:  # a bias that all sites share would cancel in the Hall coefficient
         signs = (-1) ** np.arange(len(lines))[:, None]
         recipes.append(("discretisation", coarseness, lambda: real.from_smooth(smooth * (1 + signs * even))))
