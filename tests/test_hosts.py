@@ -93,7 +93,7 @@ def test_two_hosts_pass_the_doctor(hosts):
 
 @pytest.mark.parametrize("victim", ["alpha", "beta"])
 def test_a_job_resumes_after_one_of_its_hosts_is_killed(hosts, victim):
-    write("in.toml", long_input(10**6, interval=0.5))
+    write("in.toml", long_input(3 * 10**6, interval=0.5))
     job = hosts.start(("alpha", "beta"), "in.toml")
     try:
         wait_for(stored_sweeps, job)

@@ -135,8 +135,10 @@ def test_bad_settings_are_refused_by_name(key, value):
         solve("dmft", U=8, n=1.54, T=1, dmft={"solver": "nrg", key: value})
 
 
-def test_a_run_that_stops_after_every_shift_gives_the_same_bits():
-    scan = {"methods": "dmft", "U": 6, "n": 0.8, "T": 1}
+@pytest.mark.parametrize("T", [1, pytest.param(0.03, marks=pytest.mark.long)])
+def test_a_run_that_stops_after_every_shift_gives_the_same_bits(T):
+    """The colder one turns to larger baths on its way."""
+    scan = {"methods": "dmft", "U": 6, "n": 0.8, "T": T}
     document = {"lattice": {"t": -1}, "dmft": {"solver": "nrg"} | SMALL, "scan": scan}
     (entry,) = parse_job(document, "test", Path()).entries()
     whole, context, fractions = driver.solve(entry.point, Context(Team())), Context(Team()), []

@@ -38,6 +38,7 @@ LATER_PARTS = {
     "earlier_zeta",
     "occupations",
     "occupation_change",
+    "may_grow",
 }
 # The positional arguments of a PointResult, as released.
 RELEASED_OBSERVABLES = ("hall", "mu", "kinetic_energy", "double_occupancy")
