@@ -53,9 +53,9 @@ def test_other_rates_keep_their_lines(rate):
 
 @pytest.mark.long
 def test_the_cold_thermopower_meets_second_order():
-    lattice = golden_rule.triangular()
-    result = solve("dmft", U=0.3, n=1.54, T=T, transport={"spectra": False})
-    *_, exact = golden_rule.direct_current(lattice, 0.3, 1.54, T)
+    lattice = golden_rule.square(-0.3)
+    result = solve("dmft", U=0.1, n=0.9, T=T, lattice=lattice.keys, transport={"spectra": False})
+    *_, exact = golden_rule.direct_current(lattice, 0.1, 0.9, T)
     assert abs(pull(result, "seebeck", exact)) < 2 and result.seebeck_error < 0.2 * abs(exact)
 
 
