@@ -18,7 +18,7 @@ from .options import DqmcOptions
 from .parameters import first_sizes, first_slices, torus_of
 from .run import AFTER_A_MOVE, PILOT, SHORTEST, WARM_UP, settling
 
-SECONDS_PER_WORK = 1e-9  # measured, per nominal nanosecond of the kernel
+SECONDS_PER_WORK = 8e-10  # measured, per nominal nanosecond of the kernel
 
 
 @functools.lru_cache(maxsize=1)

@@ -35,7 +35,7 @@ class Nrg(Solver):
         """The chains grow longer with each decade of T below |t|. The numbers are fits to measured runs."""
         options = point.options[NrgOptions]
         last = options.stages[options.expected_stages - 1]
-        chains = 0.16 * sum(planned_work(options)) * (1 + 0.35 * max(-math.log10(point.T), 0))
+        chains = 0.055 * sum(planned_work(options)) * (1 + 0.35 * max(-math.log10(point.T), 0))
         reference = ed_work(replace(point, options=OptionSet((aiming_at_hall(point),))), USUAL_SITES)
         rest = transport_cost(point) if point.transport.enabled and point.model.band else Cost(0)
         memory = min(6e7 + 300 * last.multiplets**2, 3.5e8)

@@ -11,7 +11,7 @@ from ....parsing.keys import Options, between, key, whole
 FEWEST_MULTIPLETS = 40  # half of them still hold the impurity with its first site
 COARSER_RATIO = 1.15  # times a Lambda that the user fixed, in the stage that gives the error
 
-CUBIC_SHARE = 0.12  # of the USUAL stage's time
+WORK_POWER = 2.1  # of the multiplets, as measured; it is below 3 since larger blocks are more efficient
 FIRST_ITERATIONS = 3  # that the first stage usually takes; the others take one
 
 
@@ -23,9 +23,8 @@ class Stage(NamedTuple):
 
     @property
     def work(self) -> float:
-        """Of one iteration, in chains of the USUAL stage. Small blocks cost by number, large ones by size."""
-        size = self.multiplets / USUAL.multiplets
-        return self.shifts * ((1 - CUBIC_SHARE) * size + CUBIC_SHARE * size**3)
+        """Of one iteration, in chains of the USUAL stage."""
+        return self.shifts * (self.multiplets / USUAL.multiplets) ** WORK_POWER
 
 
 STAGES = (
