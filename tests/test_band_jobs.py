@@ -31,6 +31,7 @@ mesh.Mesh.tile = lambda *arguments: time.sleep(0.2) or tile(*arguments)
 """
 
 
+@pytest.mark.long
 def test_a_killed_point_resumes_on_other_ranks_to_the_same_bits():
     run_with_two_kills(KAGOME, SLOW_TILES)
     unbroken = hallmpi.run(write("unbroken.toml", KAGOME))

@@ -148,6 +148,7 @@ def test_a_mistake_is_reported_once_with_status_2(folder, arguments, message):
     assert sorted(path.name for path in folder.iterdir()) == ["bad.toml", "in.toml"]
 
 
+@pytest.mark.long
 def test_what_people_type_for_a_command(folder):
     write("in.toml", FREE)
     run("run", "in.toml", "-o", "out.h5", ranks=2)
@@ -187,6 +188,7 @@ def test_an_unconverged_point_gives_status_3_also_when_run_again(folder):
     assert "0 of 8 points to compute" in run("in.toml", status=3).stderr
 
 
+@pytest.mark.long
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(folder):
     write("in.toml", long_input(5000).replace("[4, 8]", "4"))
     log = run("in.toml").stderr

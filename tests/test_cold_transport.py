@@ -120,6 +120,7 @@ def test_the_spectrum_has_all_its_weight_wherever_a_narrow_pole_of_sigma_lies(at
     assert whole.occupation == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.long
 def test_a_narrow_dip_of_the_rate_is_not_stepped_over(folder):
     """In Boltzmann's limit the conductivity is the integral of -f' / rate, where the band is as good as flat in T."""
     T, omega = 0.01, np.array([-30, -1, 0.01229, 0.0123, 0.01231, 1, 30])

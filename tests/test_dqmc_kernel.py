@@ -54,7 +54,7 @@ def exact_means(sampling, mu):
 @pytest.mark.parametrize(
     ("torus", "slices", "segments", "U", "T", "mu", "has_signs"),
     [
-        (Torus(TRIANGULAR, 3, "periodic"), 2, 2, 5, 0.6, 2.5, False),
+        pytest.param(Torus(TRIANGULAR, 3, "periodic"), 2, 2, 5, 0.6, 2.5, False, marks=pytest.mark.long),
         (Torus(FRUSTRATED, 2, "averaged"), 3, 1, 8, 0.5, 1.0, True),
         (Torus(FRUSTRATED, 2, "averaged"), 4, 3, 16, 0.6, 2.0, True),  # with global moves
         (Torus(SQUARE, 2, "periodic"), 3, 2, 6, 0.5, 3.0, False),

@@ -85,6 +85,7 @@ def test_a_file_that_is_not_ours_to_resume_is_left_alone(folder, damage, message
     assert len(hallmpi.run("in.toml", fresh=True)) == 6
 
 
+@pytest.mark.long
 def test_a_second_job_is_refused_but_a_dead_ones_lock_is_not_in_the_way(folder):
     first = start(write("in.toml", long_input(10**9)))
     try:
@@ -215,6 +216,7 @@ def test_a_failed_parallel_write_falls_back_to_the_gathered_one(folder, conditio
     assert_whole("in.h5", b"serial")
 
 
+@pytest.mark.long
 def test_an_output_whose_slabs_never_arrive_is_not_put_in_place(folder):
     patch = SPOIL_SLABS.format(condition="'n_k' in self.name", effect="pass")
     assert "did not arrive" in run(write("in.toml", K_RESOLVED), ranks=2, patch=patch, status=2).stderr
@@ -224,6 +226,7 @@ def test_an_output_whose_slabs_never_arrive_is_not_put_in_place(folder):
 
 
 @needs_mpio
+@pytest.mark.long
 def test_ranks_that_lose_each_other_in_mpi_io_end_the_job(folder):
     patch = """
     import h5py

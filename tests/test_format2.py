@@ -43,7 +43,13 @@ def test_a_result_opens_with_all_its_numbers_and_arrays(restore):
             group.visit(names.append)
             stored = {name: group[name][()] for name in names if isinstance(group[name], h5py.Dataset)}
             np.testing.assert_equal(results.arrays(int(row)), stored)
-    assert [main([command, "old.h5"]) for command in ("show", "export", "plot")] == [0, 0, 0]
+    assert [main([command, "old.h5"]) for command in ("show", "export")] == [0, 0]
+
+
+@pytest.mark.long
+def test_a_result_is_drawn(restore):
+    restore("format2_result")
+    assert main(["plot", "old.h5"]) == 0
 
 
 def test_a_result_is_reused_as_it_is(restore):

@@ -47,6 +47,7 @@ def test_ranks_whose_arguments_differ_are_refused(inputs, second):
     assert not list(Path().glob("*.h5*"))
 
 
+@pytest.mark.long
 def test_ranks_in_different_folders_are_refused_unless_all_paths_are_absolute(inputs, folder):
     (folder / "other").mkdir()
     options = ["-wdir", folder / "other"]

@@ -196,6 +196,7 @@ def test_a_workbook_is_read_right_and_a_damaged_one_is_too_or_is_refused(folder,
         check()
 
 
+@pytest.mark.long
 def test_the_command_converts_the_unit_of_the_chosen_sheet_and_curve(folder):
     # R_H = -T S d / (2 |e| t δ (1 - δ)) at t = -7 meV and n = 1.54, in µΩ cm/T.
     slope = 100 * 2.3637e-4 * 8.617333e-2 / (2 * 7 * 0.54 * 0.46)
