@@ -2,12 +2,15 @@
 
 import itertools
 import pickle
+import re
+import tomllib
 from collections import Counter
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
-from hallmpi.config import read_job
+from hallmpi.config.job import parse_job
 from hallmpi.methods import driver
 from hallmpi.methods.cost import Cost
 from hallmpi.methods.dqmc import run as cluster_run
@@ -19,12 +22,21 @@ from hallmpi.runner.plan import duration, queues_for, tasks_for, team_sizes
 
 from .dqmc import SLICES, cluster, sweep_seconds
 from .jobs import BANDWIDTH, LATENCY, ROOT, launch
+from .prompt import estimate_of
 from .timing import best_seconds, report
 
 JOB = "lattice = {{t = -1}}\n[[scan]]\nmethods = 'dqmc'\nU = 8\nn = 1.54\nT = 1\ndqmc = {{{}}}\n"
+EXACT = (ROOT / "inputs/na07_exact.toml").read_text()
 PAIRS = 3
+RANKS = 256
 LAUNCH_SECONDS = 10  # what the projection assumes that starting 256 processes takes beyond starting one
 ITERATIONS = 5  # of a point of na07_exact.toml: the pilot, the shortest run, and growth to its sweeps
+
+
+class Projection(NamedTuple):
+    work: float  # the seconds of one core
+    seconds: float
+    teams: list[int]
 
 
 def sizes() -> None:
@@ -57,9 +69,9 @@ def _actual_cost(point: Point, ranks: int, leader_seconds: float) -> Cost:
     return Cost(serial=leader_seconds + waiting, shared=sum(loads), width=ranks)
 
 
-def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
+def project(text: str, notes: Counter, ranks: int) -> Projection:
     """Let the planner split the ranks by its model, and run that plan on measured times."""
-    tasks = tasks_for(read_job(ROOT / "inputs/na07_exact.toml").entries())
+    tasks = tasks_for(parse_job(tomllib.loads(text), "na07_exact.toml", ROOT).entries())
     modelled = [task.cost for task in tasks]
     teams = team_sizes(modelled, ranks)
     team_of = {task: team for team, queue in reversed(list(enumerate(queues_for(modelled, teams)))) for task in queue}
@@ -75,14 +87,20 @@ def project(seconds: float, notes: Counter, ranks: int = 256) -> None:
         steps = notes["dqmc iteration"] / notes["dqmc iteration calls"] * growth * ITERATIONS
         actual.append(_actual_cost(point, teams[team_of[number]], driver.cost(point).serial + steps))
     work = sum(cost.shared if cost.shared else cost.serial for cost in actual)
-    outside = seconds - notes["compute"] + LAUNCH_SECONDS
-    total = duration(actual, teams) + outside
-    report("na07_exact.toml", f"{work / 3600:.0f} core hours, in teams of {dict(Counter(teams))}")
-    report(
-        f"  projected on {ranks} ranks, with {outside:.0f} s of start-up",
-        f"{total:.0f} s: {work / total / ranks:.2f}",
-        "0.9",
-    )
+    return Projection(work, duration(actual, teams), teams)
+
+
+def real_part(notes: Counter, outside: float) -> None:
+    """Run the input at two of its U, one of them with global moves, and with a tenth of its sweeps."""
+    text, changes = re.subn(r"(?m)^U = .*", 'U = ["6 t", "18 t"]', EXACT)
+    text, more = re.subn(r"(?m)^sweeps = 400_000", "sweeps = 40_000", text)
+    assert changes == more == 1
+    estimate, projected = estimate_of(text), project(text, notes, 2).seconds + outside
+    seconds, ranks = launch(text, 2)
+    core_seconds = sum(rank["compute"] for rank in ranks)
+    report("a part of na07_exact.toml, on 2 ranks", f"{seconds:.0f} s")
+    report("  the estimate of --check for one rank, over the time of both", f"{estimate / core_seconds:.2f}")
+    report("  the projection for 2 ranks, over the real time", f"{projected / seconds:.2f}")
 
 
 def scaling() -> None:
@@ -99,4 +117,11 @@ def scaling() -> None:
             f"{name}, whole job on 1 and on 2 ranks", f"{one:.1f} s and {two:.1f} s: efficiency {efficiency:.2f}", "0.9"
         )
     (seconds, (notes,)), _ = pairs[-1]
-    project(seconds, notes)
+    real_part(notes, outside=seconds - notes["compute"])
+    work, computing, teams = project(EXACT, notes, RANKS)
+    outside = seconds - notes["compute"] + LAUNCH_SECONDS
+    total = computing + outside
+    report("na07_exact.toml", f"{work / 3600:.0f} core hours, in teams of {dict(Counter(teams))}")
+    report("  the estimate of --check over that", f"{estimate_of(EXACT) / work:.2f}")
+    figure = f"{total:.0f} s: {work / total / RANKS:.2f}"
+    report(f"  projected on {RANKS} ranks, with {outside:.0f} s of start-up", figure, "0.9")

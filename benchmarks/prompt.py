@@ -51,14 +51,25 @@ class Trial(NamedTuple):
         return self.real / FACTOR <= self.estimate <= self.real * FACTOR
 
 
+def _estimate(folder: str, source: Path) -> int:
+    (clock,) = re.findall(r"time (\d+):(\d+):(\d+)", _command(folder, source, "--check").text)
+    return sum(int(part) * unit for part, unit in zip(clock, (3600, 60, 1), strict=True))
+
+
+def estimate_of(text: str) -> int:
+    """Return the seconds that `--check` foresees for this input on one rank."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.toml").write_text(text)
+        return _estimate(folder, Path("in.toml"))
+
+
 def _trial(source: Path | str) -> Trial:
     """`source` is an input, or its text."""
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(source, str):
             Path(folder, "in.toml").write_text(source)
             source = Path("in.toml")
-        (clock,) = re.findall(r"time (\d+):(\d+):(\d+)", _command(folder, source, "--check").text)
-        estimate = sum(int(part) * unit for part, unit in zip(clock, (3600, 60, 1), strict=True))
+        estimate = _estimate(folder, source)
         if estimate > LONGEST_RUN:
             return Trial(estimate, float("nan"), moved_back=False)
         run = _command(folder, source)
