@@ -23,7 +23,9 @@ def kernel(name: str, lanes: int = 1, flags: tuple[str, ...] = ()) -> Extension:
     )
 
 
-kernels = [*map(kernel, ("cpu", "zone", "green", "lines", "chain", "dense", "bath", "wedge", "orbitals_blas"))]
+kernels = [
+    *map(kernel, ("cpu", "watchdog", "zone", "green", "lines", "chain", "dense", "bath", "wedge", "orbitals_blas"))
+]
 vector_units: dict[str, tuple[int, tuple[str, ...]]] = {"portable": (2, ())}
 if platform.machine().lower() in ("x86_64", "amd64"):
     vector_units |= {"avx2": (4, ("-mavx2", "-mfma")), "avx512": (8, ("-mavx512f", "-mavx512dq", "-mfma"))}

@@ -227,15 +227,17 @@ def test_an_output_whose_slabs_never_arrive_is_not_put_in_place(folder):
 
 @needs_mpio
 @pytest.mark.long
-def test_ranks_that_lose_each_other_in_mpi_io_end_the_job(folder):
-    patch = """
-    import h5py
+@pytest.mark.parametrize("trouble", ['raise OSError("planted")', "ctypes.PyDLL(None).sleep(1000)"])
+def test_ranks_that_lose_each_other_in_mpi_io_end_the_job(folder, trouble):
+    """In the second case both ranks wait inside C, where they keep Python's lock."""
+    patch = f"""
+    import ctypes, h5py
     from mpi4py import MPI
     from hallmpi.storage import publish
     publish.COLLECTIVE_SECONDS, real = 1, h5py.File.__init__
     def init(self, *arguments, driver=None, **options):
         if driver == "mpio" and MPI.COMM_WORLD.rank == 1:
-            raise OSError("planted")
+            {trouble}
         real(self, *arguments, driver=driver, **options)
     h5py.File.__init__ = init
     """

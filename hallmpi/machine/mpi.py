@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import operator
-import os
+import socket
 import sys
 import threading
 import time
@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from numpy.linalg import LinAlgError
 
+from .._kernels.watchdog import exit_unless_closed
 from ..errors import BAD_INPUT, InputError, Stopped
 
 if TYPE_CHECKING:
@@ -201,17 +202,19 @@ class Team:
     @contextlib.contextmanager
     def watchdog(self, seconds: float, message: str) -> Iterator[None]:
         """End this process, and with it the job, if a library keeps it waiting for that long."""
-
-        def give_up() -> None:
-            print(f"hallmpi: {message}", file=sys.stderr, flush=True)
-            os._exit(BAD_INPUT)  # only the main thread may call MPI
-
-        timer = threading.Timer(seconds * (1 if self.leads else FOLLOWER_PATIENCE), give_up)
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+        patience = seconds * (1 if self.leads else FOLLOWER_PATIENCE)
+        line = f"hallmpi: {message}\n".encode(errors="backslashreplace")
+        ours, watched = socket.socketpair()
+        # It exits without MPI, which only the main thread may call.
+        watch = threading.Thread(target=exit_unless_closed, args=(watched.fileno(), patience, line, BAD_INPUT))
+        with watched, ours:
+            watch.start()
+            try:
+                ours.recv(1)
+                yield
+            finally:
+                ours.shutdown(socket.SHUT_RDWR)
+                watch.join()
 
     def abort(self, status: int) -> None:
         if self.comm is not None and self.size > 1:
