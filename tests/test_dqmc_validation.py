@@ -96,9 +96,9 @@ def test_the_infinite_triangular_lattice(U, n, T, energy, mu):
 
 
 @pytest.mark.parametrize(("lattice", "U", "n", "T"), [(PAPER, 8, 1.54, 1), (SQUARE, 8, 0.9, 0.5)])
-def test_the_errors_match_the_scatter_over_30_seeds(lattice, U, n, T):
+def test_the_errors_match_the_scatter_over_60_seeds(lattice, U, n, T):
     """The whole error of `hall` must match, and the noise of all four. No seed shows the bias that the rest is for."""
-    points = [solve(lattice, U, n, T, seed=seed) for seed in range(30)]
+    points = [solve(lattice, U, n, T, seed=seed) for seed in range(60)]
     values, errors = np.moveaxis([list(numbers(point)) for point in points], 1, 0)
     noises = [[point.arrays[f"errors/noise/{name}"] for name in Observables.names()] for point in points]
     whole, noise = (values.std(axis=0, ddof=1) / np.sqrt(np.mean(np.square(part), axis=0)) for part in (errors, noises))

@@ -90,8 +90,8 @@ def test_the_thermopower_at_strong_coupling_is_linear_in_t():
 @pytest.mark.slow
 @pytest.mark.parametrize(("U", "n"), [(16, 0.9), (12, 0.94), (20, 0.85)])
 def test_a_doped_mott_insulator_has_the_fermi_surface_of_free_electrons(U, n):
-    """The chains alone misplace it, by far more than their stages differ."""
+    """The chains alone misplace it, which moves `hall_dc` by up to 0.04."""
     result = solve("dmft", U=U, n=n, T=3e-4, lattice=SQUARE, transport={"spectra": False})
     exact = SPREAD_OF_LIFETIMES * solve("free", n=n, T=0, lattice=SQUARE).hall
     table(U, n, shown(result, "hall_dc"), f"{exact:.4f}", result.status)
-    assert abs(pull(result, "hall_dc", exact)) < 2 and result.hall_dc_error < 0.02
+    assert abs(pull(result, "hall_dc", exact)) < 2 and abs(result.hall_dc - exact) < 0.01

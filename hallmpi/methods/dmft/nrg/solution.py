@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....impurity.nrg.fermi_liquid import without_ripples
 from ....iteration.mixing import Iterate, Mixer, Secants
 from ....model.observables import Observables
 from ..equations.base import flattened
@@ -74,4 +75,6 @@ class NrgSolution:
         omega, mixed = self.real.axis.omega, mixed.reshape(self.lines.shape)
         is_thermal = (np.abs(omega) < THERMAL_WINDOW * self.real.point.T) & ~self.real.is_in_gap(omega)
         weights = np.where(is_thermal, np.maximum(mixed, LEAST_SHARE * self.sigma.weights), mixed)
-        return NrgIteration(stage, weights, mu, [])
+        # Early iterations may have kept their ripples, which the mixture would carry into the error of the last.
+        smooth = [without_ripples(self.real.axis, own, self.real.point.T) for own in weights]
+        return NrgIteration(stage, np.array(smooth), mu, [])
