@@ -135,6 +135,7 @@ def test_a_file_system_without_locks(folder):
 
 
 @pytest.mark.parametrize("ranks", ["(0,)", "(2,)", "(0, 1, 2)"])
+@pytest.mark.long
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(folder, ranks):
     patch = f"""
     from mpi4py import MPI
@@ -209,6 +210,7 @@ def assert_whole(path, driver):
     ],
     ids=["refused", "refused on one rank", "one slab lost"],
 )
+@pytest.mark.long
 def test_a_failed_parallel_write_falls_back_to_the_gathered_one(folder, condition, effect, cause):
     patch = SPOIL_SLABS.format(condition=condition, effect=effect)
     log = run(write("in.toml", K_RESOLVED), ranks=2, patch=patch).stderr

@@ -56,6 +56,7 @@ def test_ranks_in_different_folders_are_refused_unless_all_paths_are_absolute(in
     assert exported("a.h5")[0]["status"] == "ok"
 
 
+@pytest.mark.long
 def test_under_mpirun_a_report_is_printed_once(inputs):
     printed = run("a.toml", "--check", ranks=2).stdout
     assert printed.count("is valid") == printed.count("on 2 rank(s)") == 1
@@ -63,6 +64,7 @@ def test_under_mpirun_a_report_is_printed_once(inputs):
     assert run("export", "a.h5", ranks=2).stdout.count("scan1,free") == 1
 
 
+@pytest.mark.long
 def test_a_script_under_mpirun_may_ask_for_a_report_on_one_rank_or_on_all(inputs):
     run("a.toml")
     export = [sys.executable, "-m", "hallmpi", "export", "a.h5"]
@@ -80,6 +82,7 @@ def test_a_script_under_mpirun_may_ask_for_a_report_on_one_rank_or_on_all(inputs
 @pytest.mark.parametrize(
     "step", [{"SLURM_STEP_NUM_TASKS": "1"}, {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PTY_PORT": "1"}], ids=["one", "shell"]
 )
+@pytest.mark.long
 def test_a_lone_process_works_in_a_step(inputs, step):
     assert "1 ok" in run("a.toml", env=STEP | step).stdout
     assert "1 ok" in run("show", "a.h5", env=STEP | step).stdout
@@ -94,6 +97,7 @@ def test_check_works_in_a_step_that_could_not_run_the_job(inputs):
 
 
 @pytest.mark.parametrize("variables", [("PMI_SIZE", "PMI_RANK"), ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID")])
+@pytest.mark.long
 def test_a_launcher_from_another_mpi(inputs, variables):
     # The variables appear only after MPI has started alone, as with a launcher that it does not know.
     patch = "import os; from mpi4py import MPI; os.environ.update({{'{}': '4', '{}': '{}'}})"

@@ -1,6 +1,6 @@
 """Each call to the file system in turn fails, or is the moment of a kill. trials.py says what must hold.
 
-`make test` runs a seeded sample, and `make test-faults` the whole sweep.
+`make test` and `make test-long` run seeded samples, and `make test-faults` the whole sweep.
 """
 
 import json
@@ -16,7 +16,13 @@ WHOLE = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("ranks", "sample"), [(1, 20), (2, 2), pytest.param(1, 0, marks=WHOLE), pytest.param(2, 250, marks=WHOLE)]
+    ("ranks", "sample"),
+    [
+        (1, 20),
+        pytest.param(2, 2, marks=pytest.mark.long),
+        pytest.param(1, 0, marks=WHOLE),
+        pytest.param(2, 250, marks=WHOLE),
+    ],
 )
 def test_no_fault_loses_work_or_changes_a_bit(folder, ranks, sample):
     subprocess.run(["cc", "-shared", "-fPIC", HERE / "faulty_files.c", "-o", "faulty_files.so", "-ldl"], check=True)
