@@ -152,9 +152,11 @@ class RealAxisEquations(ABC):
         return self.from_smooth(self.smoothed(lines, broadening))
 
     def smoothed(self, lines: np.ndarray, broadening: float, degree: int = DEGREE) -> np.ndarray:
-        """Broaden the lines. A Fermi liquid also loses its ripples, to a polynomial of this degree."""
-        axis, T = self.axis, self.point.T
-        return np.array([without_ripples(axis, axis.broadened(own, broadening), T, degree) for own in lines])
+        return self.without_ripples(np.array([self.axis.broadened(own, broadening) for own in lines]), degree)
+
+    def without_ripples(self, weights: np.ndarray, degree: int = DEGREE) -> np.ndarray:
+        """Each impurity that is a Fermi liquid loses them, to a polynomial of this degree."""
+        return np.array([without_ripples(self.axis, own, self.point.T, degree) for own in weights])
 
     def from_smooth(self, weights: np.ndarray) -> SpectralSigma:
         """Correct the weights by the data of exact diagonalisation, and fill the bands."""

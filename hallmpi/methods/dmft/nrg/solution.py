@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ....impurity.nrg.fermi_liquid import without_ripples
 from ....iteration.mixing import Iterate, Mixer, Secants
 from ....model.observables import Observables
 from ..equations.base import flattened
@@ -76,5 +75,4 @@ class NrgSolution:
         is_thermal = (np.abs(omega) < THERMAL_WINDOW * self.real.point.T) & ~self.real.is_in_gap(omega)
         weights = np.where(is_thermal, np.maximum(mixed, LEAST_SHARE * self.sigma.weights), mixed)
         # Early iterations may have kept their ripples, which the mixture would carry into the error of the last.
-        smooth = [without_ripples(self.real.axis, own, self.real.point.T) for own in weights]
-        return NrgIteration(stage, np.array(smooth), mu, [])
+        return NrgIteration(stage, self.real.without_ripples(weights), mu, [])
