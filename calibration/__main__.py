@@ -29,6 +29,7 @@ from . import (
     long_runs,
     luttinger,
     rare_fields,
+    ripples,
     scattering,
     several_bands,
     shells,
@@ -51,6 +52,7 @@ SECTIONS = {
             chains,
             scattering,
             fermi_liquid,
+            ripples,
             luttinger,
             slices,
             clusters,
@@ -59,7 +61,13 @@ SECTIONS = {
     )
 }
 SIZING_SEED = 1
-JUDGING_SEEDS = dict.fromkeys(SECTIONS, 103) | {"chains": 104, "scattering": 104, "three_sites": 106}
+JUDGING_SEEDS = dict.fromkeys(SECTIONS, 103) | {
+    "chains": 104,
+    "scattering": 104,
+    "fermi_liquid": 104,
+    "ripples": 104,
+    "three_sites": 106,
+}
 LARGEST_RMS = 1.3  # of the pulls; true error bars have 1, and a dozen cases measure that to 0.2
 LARGEST_LOSS = 0.25  # of the points, at which the better answer may fail to converge
 

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 COLUMNS = 2**13  # values of kx
-STEPS_PER_T, WINDOW = 8, 30  # the grid of frequencies reaches so many T
+STEPS_PER_T, WINDOW = 16, 30  # the grid of frequencies reaches so many T
 
 
 class Lattice(NamedTuple):
@@ -53,6 +53,12 @@ def triangular(t_prime=-1.0):
 
 def direct_current(lattice, U, n, T):
     """Return `hall_dc`, the resistivity and the thermopower."""
+    found = coefficients(lattice, U, n, T)
+    return found["hall_dc"], found["resistivity"], found["seebeck"]
+
+
+def coefficients(lattice, U, n, T):
+    """Return them by the names of their columns."""
     step = T / STEPS_PER_T
     x = step * np.arange(-WINDOW * STEPS_PER_T, WINDOW * STEPS_PER_T + 1)
     filled, empty = expit(-x / T), expit(x / T)
@@ -62,7 +68,7 @@ def direct_current(lattice, U, n, T):
         return 4 * window[::4] @ [lattice.filling(mu + omega) for omega in x[::4]] - n
 
     cold = brentq(lambda mu: lattice.filling(mu) - n, -7, 7)
-    mu = brentq(excess, cold - 4 * T, cold + 4 * T, xtol=1e-4 * T)
+    mu = brentq(excess, cold - 8 * T, cold + 8 * T, xtol=1e-4 * T)
     sums = np.array([lattice.below(mu + edge) for edge in np.append(x - step / 2, x[-1] + step / 2)])
     states, (_, xx, yy, determinant) = np.diff(sums[:, 0]), (sums[1:] + sums[:-1]).T / 2
 
@@ -72,6 +78,14 @@ def direct_current(lattice, U, n, T):
     rate = np.pi * U**2 / step * (decays(states * empty, states * filled) + decays(states * filled, states * empty))
     # Near the ends of the grid the rate lacks some decays, and no state conducts.
     window[abs(x) > WINDOW * T / 2] = 0
-    along_x, along_y = window @ (xx / (2 * rate)), window @ (yy / (2 * rate))
-    hall = -(window @ (2 * determinant / (8 * rate**2))) / (2 * along_x * along_y)
-    return hall, lattice.area / (2 * along_x), -(window @ (x / T * xx / (2 * rate))) / along_x
+    rate[states == 0] = np.inf  # outside the band, where it may be zero
+    moments = window * (x / T) ** np.arange(3)[:, None]
+    (along_x, heat, squared_heat), along_y = moments @ (xx / (2 * rate)), window @ (yy / (2 * rate))
+    transverse, transverse_heat, _ = moments @ (2 * determinant / (8 * rate**2))
+    return {
+        "hall_dc": -transverse / (2 * along_x * along_y),
+        "resistivity": lattice.area / (2 * along_x),
+        "seebeck": -heat / along_x,
+        "lorenz": squared_heat / along_x - (heat / along_x) ** 2,
+        "nernst": (transverse_heat - transverse * heat / along_x) / (along_y * lattice.area),
+    }

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_cold_transport import DC, pull
+from test_cold_transport import pull
 from test_transport_validation import log_uniform, shown, table
 from transport_reference import SQUARE
 
@@ -71,8 +71,7 @@ def test_weak_coupling_anywhere_in_the_band():
     pulls = []
     for lattice, n, T in weak_points():
         result = solve("dmft", U=0.1, n=n, T=T, lattice=lattice.keys, transport={"spectra": False})
-        exact = golden_rule.direct_current(lattice, 0.1, n, T)
-        pulls.append([pull(result, *pair) for pair in zip(DC, exact, strict=True)])
+        pulls.append([pull(result, *pair) for pair in golden_rule.coefficients(lattice, 0.1, n, T).items()])
         table(lattice.keys, n, T, USES_THE_FORM in result.arrays, shown(result, "seebeck"), np.round(pulls[-1], 1))
     table("rms", np.sqrt(np.mean(np.square(pulls), axis=0)), "largest", np.abs(pulls).max(axis=0))
     assert np.abs(pulls).max() < 3

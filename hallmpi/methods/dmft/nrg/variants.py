@@ -28,6 +28,11 @@ WIDTH_RATIO = 1.4  # of those Gaussians
 USUAL_BIAS = 0.017
 BIASED_WINDOW = 10  # times T
 ODD_SCALE = 0.3  # |t|, over which that slope acts
+# Unless it is a Fermi liquid's, the rate keeps ripples within that window, as waves in asinh(omega / T) of unknown
+# phase. They are strong where the bath changes within a few T, as at the edge of a band. Second order in U sizes them.
+RIPPLE_WAVE_NUMBER = 3.5
+LEAST_RIPPLE, STRONGEST_RIPPLE = 0.02, 0.2  # shares of the rate, over (ln Lambda)^2
+SMOOTHING_LOSS = 0.1  # scattering rounds such an edge, and has halved its ripples when 1 - Z is this
 # Far from the Fermi level the weight of Sigma is off by this share at every stage, unless exact diagonalisation mends
 # it. Through the density that moves the Fermi surface. Luttinger's theorem shows how far.
 DISTANT_BIAS = 0.025
@@ -58,6 +63,15 @@ def _odd_scale(last: NrgSolution) -> float:
     return min(ODD_SCALE, float(_quasiparticle_weights(last).min() * last.real.energy_scale(last.sigma)))
 
 
+def _ripples(last: NrgSolution) -> np.ndarray:
+    """Return their size for each impurity. The first two Matsubara frequencies show how uneven its bath is."""
+    first, second = last.real.matsubara_hybridisation(last.sigma)[:, :2].T
+    change = np.abs(second - first)
+    unevenness = change / np.maximum(np.abs(first.imag), change + np.finfo(float).tiny)
+    sharpness = 1 / (1 + (1 - _quasiparticle_weights(last)) / SMOOTHING_LOSS)
+    return np.hypot(LEAST_RIPPLE, STRONGEST_RIPPLE * sharpness * unevenness**3)
+
+
 def variants_of(
     last: NrgSolution,
     coarser_stage: NrgSolution | None,
@@ -84,7 +98,13 @@ def variants_of(
         (DISTANT_WEIGHT, 1.0, lambda: real.from_smooth(smooth * (1 + distant))),
         ("matsubara", UNCORRECTED, lambda: real.at_density(smooth)),
     ]
-    if not np.array_equal(smooth, more_flexible):
+    is_rippled = np.all(smooth == more_flexible, axis=1)
+    if is_rippled.any():
+        ripples, phase = is_rippled * _ripples(last), RIPPLE_WAVE_NUMBER * np.arcsinh(real.axis.omega / real.point.T)
+        envelope, size = np.outer(ripples / ripples.max(), even), coarseness * ripples.max() / USUAL_BIAS
+        recipes.append(("discretisation", size, lambda: real.from_smooth(smooth * (1 + envelope * np.cos(phase)))))
+        recipes.append(("discretisation", size, lambda: real.from_smooth(smooth * (1 + envelope * np.sin(phase)))))
+    if not is_rippled.all():
         recipes.append(("fermi_liquid", 1.0, lambda: real.from_smooth(more_flexible)))
         recipes.append((DISTANT_WEIGHT, 1.0, lambda: _off_luttinger(last)))
     if len(lines) > 1:  # a bias that all sites share would cancel in the Hall coefficient
