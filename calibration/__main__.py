@@ -65,7 +65,7 @@ JUDGING_SEEDS = dict.fromkeys(SECTIONS, 103) | {
     "chains": 104,
     "scattering": 104,
     "fermi_liquid": 104,
-    "ripples": 104,
+    "ripples": 105,
     "three_sites": 106,
 }
 LARGEST_RMS = 1.3  # of the pulls; true error bars have 1, and a dozen cases measure that to 0.2

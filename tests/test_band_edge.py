@@ -21,6 +21,12 @@ def test_the_errors_cover_the_ripples_of_the_rate():
     assert np.abs(pulls_at(golden_rule.square(-0.3), 0.0735, 0.16)).max() < 3
 
 
+@pytest.mark.long
+def test_the_error_of_the_nernst_coefficient_does_not_vanish_by_accident():
+    """A wave that is too short would hardly change it here."""
+    assert np.abs(pulls_at(golden_rule.triangular(), 1.85, 0.87)).max() < 3
+
+
 @pytest.mark.slow
 def test_seeded_dilute_and_warm_points():
     generator = np.random.default_rng(31)

@@ -28,10 +28,10 @@ WIDTH_RATIO = 1.4  # of those Gaussians
 USUAL_BIAS = 0.017
 BIASED_WINDOW = 10  # times T
 ODD_SCALE = 0.3  # |t|, over which that slope acts
-# Unless it is a Fermi liquid's, the rate keeps ripples within that window, as waves in asinh(omega / T) of unknown
-# phase. They are strong where the bath changes within a few T, as at the edge of a band. Second order in U sizes them.
-RIPPLE_WAVE_NUMBER = 3.5
-LEAST_RIPPLE, STRONGEST_RIPPLE = 0.02, 0.2  # shares of the rate, over (ln Lambda)^2
+# Unless it is a Fermi liquid's, the rate keeps ripples within that window, for which a wave of unknown phase stands.
+# They are strong where the bath changes within a few T, as at the edge of a band. Second order in U sizes them.
+RIPPLE_WAVE_NUMBER = 1.3  # over T
+LEAST_RIPPLE, STRONGEST_RIPPLE = 0.01, 0.14  # shares of the rate, over (ln Lambda)^2
 SMOOTHING_LOSS = 0.1  # scattering rounds such an edge, and has halved its ripples when 1 - Z is this
 # Far from the Fermi level the weight of Sigma is off by this share at every stage, unless exact diagonalisation mends
 # it. Through the density that moves the Fermi surface. Luttinger's theorem shows how far.
@@ -69,7 +69,7 @@ def _ripples(last: NrgSolution) -> np.ndarray:
     change = np.abs(second - first)
     unevenness = change / np.maximum(np.abs(first.imag), change + np.finfo(float).tiny)
     sharpness = 1 / (1 + (1 - _quasiparticle_weights(last)) / SMOOTHING_LOSS)
-    return np.hypot(LEAST_RIPPLE, STRONGEST_RIPPLE * sharpness * unevenness**3)
+    return np.hypot(LEAST_RIPPLE, STRONGEST_RIPPLE * sharpness * unevenness**2)
 
 
 def variants_of(
@@ -100,7 +100,7 @@ def variants_of(
     ]
     is_rippled = np.all(smooth == more_flexible, axis=1)
     if is_rippled.any():
-        ripples, phase = is_rippled * _ripples(last), RIPPLE_WAVE_NUMBER * np.arcsinh(real.axis.omega / real.point.T)
+        ripples, phase = is_rippled * _ripples(last), RIPPLE_WAVE_NUMBER * real.axis.omega / real.point.T
         envelope, size = np.outer(ripples / ripples.max(), even), coarseness * ripples.max() / USUAL_BIAS
         recipes.append(("discretisation", size, lambda: real.from_smooth(smooth * (1 + envelope * np.cos(phase)))))
         recipes.append(("discretisation", size, lambda: real.from_smooth(smooth * (1 + envelope * np.sin(phase)))))
