@@ -33,7 +33,7 @@ loop.Calculation.checkpoint = lambda *arguments: checkpoint(*arguments) or time.
     [
         'dmft = { solver = "hirsch-fye" }',
         'dmft = { solver = "ed" }',
-        pytest.param("transport = { scattering_rate = 0.02 }", marks=pytest.mark.slow),
+        pytest.param("transport = { scattering_rate = 0.1 }", marks=pytest.mark.slow),
     ],
 )
 def test_a_killed_point_resumes_on_other_ranks_to_the_same_bits(more):
