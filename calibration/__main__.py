@@ -62,6 +62,7 @@ SECTIONS = {
 }
 SIZING_SEED = 1
 JUDGING_SEEDS = dict.fromkeys(SECTIONS, 103) | {
+    "long_runs": 104,
     "chains": 104,
     "scattering": 104,
     "fermi_liquid": 104,

@@ -23,6 +23,7 @@ from hallmpi.methods.dmft.hirsch_fye import time_step
 from hallmpi.methods.dmft.hirsch_fye.options import HirschFyeOptions
 from hallmpi.methods.dmft.hirsch_fye.run import TimeStepRun
 from hallmpi.methods.dmft.small_bath import solve_on_small_bath
+from hallmpi.model.observables import Observables
 from hallmpi.model.options import OptionSet
 from hallmpi.model.point import Context, Point
 from hallmpi.model.result import DEFAULT_TARGET
@@ -92,6 +93,31 @@ def test_without_noise_the_extrapolation_stays_within_its_stated_error(row):
     error = error_model.time_step(point, slices, values).hall
     assert bias < min(2 * error, 1e-4) and error < DEFAULT_TARGET / 10 * row.hall
     assert abs(values[-1].hall - row.hall) > 20 * bias
+
+
+@given(seed=st.integers(0, 999), levels=st.integers(2, 5))
+def test_the_noise_of_the_time_step_error_is_its_scatter(seed, levels):
+    point = Point("dmft", TightBinding.of_band(Band.triangular(-1, -1)), 4, 1.54, 0.5)
+    random, slices = np.random.default_rng(seed), [8 * 2**level for level in range(levels)]
+    errors = 10 ** random.uniform(-5, -3, (levels, 1))
+    drawn = 2 + errors * random.normal(size=(levels, 4000))
+    values, spreads = ([Observables(hall=hall) for hall in column] for column in (drawn[:, 0], errors[:, 0]))
+    found = error_model.noisy_time_step(point, slices, values, spreads)
+    assert found.noise.hall == pytest.approx(error_model.next_term(point, slices, drawn).std(), rel=0.05)
+    assert found.beyond_noise(0).hall == pytest.approx(error_model.time_step(point, slices, values).hall)
+
+
+def test_a_finer_time_step_is_added_for_a_bias_and_never_for_noise():
+    """The target is far below the noise of the first iterations. Without noise, it asks for one more L."""
+    point, target = Point("dmft", TightBinding.of_band(Band.triangular(-1, -1)), 3.6, 1.54, 0.39), 5e-6
+    equations, slices = equations_for(point, Team())[0], [8, 16, 32, 64]
+    start = solve_on_small_bath(equations)
+    values = [trotterised(equations, start, count)[0].observables for count in slices]
+    three, four = (error_model.time_step(point, slices[:count], values[:count]).hall for count in (3, 4))
+    assert three > target * values[-1].hall > 2 * four
+    for seed in range(3):
+        result = dmft(point.U, point.n, point.T, target_error=target, max_iterations=6, seed=seed)
+        assert list(result.arrays["levels/slices"]) == slices
 
 
 def test_one_number_of_slices_runs_as_in_the_paper():

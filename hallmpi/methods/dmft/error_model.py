@@ -14,6 +14,7 @@ import numpy as np
 from ...model.observables import Observables
 from ...model.point import Point
 from ...monte_carlo import extrapolation
+from ...monte_carlo.systematic_error import SystematicError
 
 
 def natural_sizes(point: Point) -> Observables:
@@ -85,14 +86,30 @@ def transform(point: Point, slices: Sequence[int], values: Observables) -> Obser
     return TRANSFORM_FLOOR * min(trotter_scale(point) / slices[0], 1) * _sizes(point, values)
 
 
-def time_step(point: Point, slices: Sequence[int], values: Sequence[Observables]) -> Observables:
-    """Return what the extrapolation leaves of the bias, given the values at each L."""
+def _natural_term(point: Point, slices: Sequence[int], finest: Observables) -> Observables:
     if len(slices) == 1:
         return Observables()
-    natural = NATURAL_SIZE * float(np.prod(_squared_steps(point, slices) / NATURAL_RADIUS)) * _sizes(point, values[-1])
+    return NATURAL_SIZE * float(np.prod(_squared_steps(point, slices) / NATURAL_RADIUS)) * _sizes(point, finest)
+
+
+def time_step(point: Point, slices: Sequence[int], values: Sequence[Observables]) -> Observables:
+    """Return what the extrapolation leaves of the bias, given the values at each L."""
+    natural = _natural_term(point, slices, values[-1])
     errors = Observables.of(next_term(point, slices, Observables.stacked(values))).apply(np.hypot, natural)
     # The last term of mu passes through zero at densities where its bias does not.
     return replace(errors, mu=max(errors.mu, errors.kinetic_energy / point.model.orbitals))
+
+
+def noisy_time_step(
+    point: Point, slices: Sequence[int], values: Sequence[Observables], errors: Sequence[Observables]
+) -> SystematicError:
+    """Return the parts of `time_step`, with the noise that the `errors` of the values give it."""
+    weights = next_term(point, slices, np.eye(len(slices)))
+    return SystematicError(
+        change=Observables.of(weights @ Observables.stacked(values)),
+        noise=Observables.in_quadrature([weight * error for weight, error in zip(weights, errors, strict=True)]),
+        known=_natural_term(point, slices, values[-1]),
+    )
 
 
 def sigma_time_step(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ...model.observables import Estimate, Observables
 from ...model.point import Point
 from ...model.result import error_scale
 from ...monte_carlo import extrapolation
+from ...monte_carlo.systematic_error import SystematicError
 from .mean_field import MeanField
 from .parameters import fastest_energy, is_bare, is_symmetric, thermal_length, torus_of
 from .run import RunEstimate
@@ -29,19 +29,6 @@ SERIES_RATIOS = Observables(hall=15, mu=20, kinetic_energy=20, double_occupancy=
 LEAST_ENERGY = 1.15  # bandwidths; at weak coupling the series converges as if E were no smaller
 # An observable's term in dtau^2 may vanish by chance. Its next is then judged by this share of the kinetic energy's.
 CHANCE = 0.3
-
-
-class SystematicError(NamedTuple):
-    """A measured change that stands for the error, its own noise, and a part that has no noise."""
-
-    change: Observables
-    noise: Observables
-    known: Observables
-
-    def beyond_noise(self, standard_errors: float = 1.0) -> Observables:
-        """The noise adds its variance to the square of the change, and is counted once already."""
-        change, noise, known = (part.vector for part in self)
-        return Observables.of(np.sqrt(np.maximum(change**2 - (standard_errors * noise) ** 2, 0) + known**2))
 
 
 def size_weights(point: Point, sizes: Sequence[int]) -> np.ndarray:

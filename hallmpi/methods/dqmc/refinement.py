@@ -11,12 +11,12 @@ from ...model.point import Point
 from ...model.result import error_scale
 from ...model.status import OK, TargetMissed
 from ...monte_carlo import budget
+from ...monte_carlo.systematic_error import SURE
 from .extrapolation import Extrapolation
 from .options import DqmcOptions
 from .parameters import LARGEST_CHOSEN_SIZE, MOST_CHOSEN_SLICES, SIZE_STEP
 from .run import RunEstimate
 
-SURE = 2.5  # standard errors, by which a systematic error or a sign may be off
 OUT_OF_REACH = 2  # times the sweep limit; a target that needs more is given up at once
 SIGN_PROBLEM = 0.5  # a smaller mean sign is the main reason for a target that is missed
 

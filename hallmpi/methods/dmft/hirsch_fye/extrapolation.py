@@ -10,6 +10,7 @@ from ....impurity.estimator import Diagnostics
 from ....model.observables import Estimate, Observables
 from ....model.result import Arrays, as_arrays
 from ....monte_carlo import extrapolation
+from ....monte_carlo.systematic_error import SURE
 from .. import error_model
 from ..equations import MU, BandEquations, Equations
 from ..equations.base import independent
@@ -45,6 +46,13 @@ def extrapolate(
         ("lattice_and_bath", Observables.in_quadrature(others)),
     ]
     return Estimate(Observables.of(weights @ Observables.stacked(values)), parts)
+
+
+def sure_time_step_error(equations: Equations, runs: Sequence[TimeStepRun]) -> Observables:
+    """Return the part of the time step's error that more sweeps will not remove."""
+    slices = [run.slices for run in runs]
+    values, errors = [run.average.observables for run in runs], [run.average.error for run in runs]
+    return error_model.noisy_time_step(equations.point, slices, values, errors).beyond_noise(SURE)
 
 
 def table_arrays(runs: Sequence[TimeStepRun]) -> Arrays:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +21,7 @@ from ....monte_carlo.rounds import Work
 from ..equations import Equations
 from ..mott_gap import Start, starting_point
 from ..solver import DmftOptions
-from .extrapolation import extrapolate, sigma_arrays, table_arrays, weights_of
+from .extrapolation import extrapolate, sigma_arrays, sure_time_step_error, table_arrays, weights_of
 from .options import HirschFyeOptions
 from .run import TimeStepRun
 from .schedule import USUAL_ITERATIONS, chains_for
@@ -130,19 +131,26 @@ class HirschFyeSimulation(Simulation[TimeStepRun]):
             return NextStep(OK)
 
         time_step, others = (estimate.error_from([cause]).hall for cause in ("time_step", "lattice_and_bath"))
-        done = np.array([run.average.sweeps for run in runs])
-        needed = budget.sweeps_needed(
-            errors=np.abs(weights_of(runs)) * [run.average.error.hall for run in runs],
-            done=done,
-            costs=[sum(sampling.work for sampling in run.samplings(self.equations)) for run in runs],
-            variance=budget.allowed_variance(target, [time_step, others]),
-        )
-        if budget.is_hopeless(needed, options.sweep_limit):
+        # A new run is short, and its noise looks like a bias. Refining for that would add one run after another.
+        sure_time_step = sure_time_step_error(self.equations, runs).hall
+        if budget.is_hopeless(self._sweeps_needed(target, [sure_time_step, others]), options.sweep_limit):
             return NextStep(TargetMissed.ANY)
+        done = np.array([run.average.sweeps for run in runs])
+        sweeps = budget.top_up(self._sweeps_needed(target, [time_step, others]), done)
+        bias = sure_time_step if sweeps.any() else time_step
         can_refine = not options.slices and 2 * runs[-1].slices <= MOST_SLICES
-        if can_refine and time_step > budget.SYSTEMATIC_SHARE * target:
+        if can_refine and bias > budget.SYSTEMATIC_SHARE * target:
             return NextStep(refine="slices")
-        return NextStep(sweeps=budget.top_up(needed, done))
+        return NextStep(sweeps=sweeps)
+
+    def _sweeps_needed(self, target: float, systematic_errors: Sequence[float]) -> np.ndarray:
+        runs = self.state.runs
+        return budget.sweeps_needed(
+            errors=np.abs(weights_of(runs)) * [run.average.error.hall for run in runs],
+            done=np.array([run.average.sweeps for run in runs]),
+            costs=[sum(sampling.work for sampling in run.samplings(self.equations)) for run in runs],
+            variance=budget.allowed_variance(target, systematic_errors),
+        )
 
     def _chain_trouble(self) -> str:
         diagnostics = [run.diagnostics for run in self.state.runs]
