@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from calibration.time_step import trotterised
 from hallmpi import solve
-from hallmpi.impurity import exact
+from hallmpi.impurity import estimator, exact
 from hallmpi.impurity.anderson import Impurity, Poles
 from hallmpi.impurity.pole_fit import PoleFitter
 from hallmpi.lattice.band import Band
@@ -143,6 +144,24 @@ def test_an_unreachable_target_keeps_the_best_value_and_says_so(settings):
     result = dmft(8, 1.54, 1, **settings)
     assert "not" in result.status
     assert abs(result.hall - 2.70815216) < 4 * result.hall_error < 0.1
+
+
+@pytest.mark.parametrize("iteration", [2, 3])
+def test_one_noisy_iteration_does_not_make_a_target_hopeless(monkeypatch, iteration):
+    """One chain of the finest run is far off once, as after a rare field."""
+    chain_means, calls = estimator.chain_means, itertools.count(1)
+
+    def with_an_outlier(sums, sampling, blocks):
+        means = chain_means(sums, sampling, blocks)
+        if sampling.slices == 32 and next(calls) == iteration:
+            means[0, 1:32] *= 1.5
+        return means
+
+    monkeypatch.setattr(estimator, "chain_means", with_an_outlier)
+    result = dmft(4, 1.54, 1, target_error=3e-5, max_sweeps=1_000_000)
+    noisiest = result.arrays["history/hall_error"][result.arrays["history/level"] == 32].max()
+    assert result.status in ("ok", "target_error not reached within max_sweeps")
+    assert abs(result.hall - 2.54745653) < 3 * result.hall_error < noisiest / 3
 
 
 def test_results_do_not_depend_on_what_the_heap_held():

@@ -98,6 +98,15 @@ class TimeStepRun:
         return worst([site.diagnostics for site in self.sites])
 
     @property
+    def hopeful_error(self) -> float:
+        """That of `hall`, had all sweeps been as quiet as those of the quieter of the last two iterations.
+
+        A rare field can make one short iteration ten times noisier than the rest.
+        """
+        spreads = [past.hall_error * np.sqrt(past.sweeps) for past in self.history[-2:]]
+        return float(min(self.average.error.hall, min(spreads) / np.sqrt(self.average.sweeps)))
+
+    @property
     def is_scheduled(self) -> bool:
         return bool(self.sites[0].batch.blocks)
 

@@ -133,20 +133,22 @@ class HirschFyeSimulation(Simulation[TimeStepRun]):
         time_step, others = (estimate.error_from([cause]).hall for cause in ("time_step", "lattice_and_bath"))
         # A new run is short, and its noise looks like a bias. Refining for that would add one run after another.
         sure_time_step = sure_time_step_error(self.equations, runs).hall
-        if budget.is_hopeless(self._sweeps_needed(target, [sure_time_step, others]), options.sweep_limit):
+        least = self._sweeps_needed([run.hopeful_error for run in runs], target, [sure_time_step, others])
+        if budget.is_hopeless(least, options.sweep_limit):
             return NextStep(TargetMissed.ANY)
-        done = np.array([run.average.sweeps for run in runs])
-        sweeps = budget.top_up(self._sweeps_needed(target, [time_step, others]), done)
+
+        needed = self._sweeps_needed([run.average.error.hall for run in runs], target, [time_step, others])
+        sweeps = budget.top_up(needed, np.array([run.average.sweeps for run in runs]))
         bias = sure_time_step if sweeps.any() else time_step
         can_refine = not options.slices and 2 * runs[-1].slices <= MOST_SLICES
         if can_refine and bias > budget.SYSTEMATIC_SHARE * target:
             return NextStep(refine="slices")
         return NextStep(sweeps=sweeps)
 
-    def _sweeps_needed(self, target: float, systematic_errors: Sequence[float]) -> np.ndarray:
+    def _sweeps_needed(self, errors: Sequence[float], target: float, systematic_errors: Sequence[float]) -> np.ndarray:
         runs = self.state.runs
         return budget.sweeps_needed(
-            errors=np.abs(weights_of(runs)) * [run.average.error.hall for run in runs],
+            errors=np.abs(weights_of(runs)) * errors,
             done=np.array([run.average.sweeps for run in runs]),
             costs=[sum(sampling.work for sampling in run.samplings(self.equations)) for run in runs],
             variance=budget.allowed_variance(target, systematic_errors),
