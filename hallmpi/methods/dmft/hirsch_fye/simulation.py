@@ -139,6 +139,7 @@ class HirschFyeSimulation(Simulation[TimeStepRun]):
 
         needed = self._sweeps_needed([run.average.error.hall for run in runs], target, [time_step, others])
         sweeps = budget.top_up(needed, np.array([run.average.sweeps for run in runs]))
+        # Once more sweeps cannot help, a finer run is the only way left, even if the bias is in doubt.
         bias = sure_time_step if sweeps.any() else time_step
         can_refine = not options.slices and 2 * runs[-1].slices <= MOST_SLICES
         if can_refine and bias > budget.SYSTEMATIC_SHARE * target:
